@@ -19,6 +19,7 @@ from ldcore.quality.checks import Notice
 from ldcore.rates import RateFunction, rate_direct, rate_via_scgf
 from ldcore.results import Estimate
 from ldcore.reweighting import Ensemble, default_biases, reweight_sizes
+from ldcore.reweighting.sizes import Sizes
 from ldcore.runs import BiasCurve, Run, Umbrella, by_size
 from ldcore.validation import Floats, finite_list, finite_number
 
@@ -177,7 +178,8 @@ def analyze(
     grid = None if q is None else finite_list("q", q)
     sizes_needed = resolve(form).parameter_count + 1
     ensembles = _reweight([run for group in groups.values() for run in group], reference_q)
-    grid = _default_grid(list(ensembles.values()), speeds / scales) if grid is None else grid
+    sizes = Sizes(list(ensembles.values()), speeds, scales)
+    grid = _default_grid(sizes) if grid is None else grid
     via_scgf, direct, why_no_limit = None, None, ""
     if len(ensembles) < sizes_needed:
         why_no_limit = (
@@ -187,16 +189,12 @@ def analyze(
     else:
         via_scgf = rate_via_scgf(ensembles, grid, form, speed=speed, scale=scale)
         direct = rate_direct(ensembles, form=form, speed=speed, scale=scale)
-    scgf, mean = {}, {}
-    for (n, ensemble), v, b in zip(ensembles.items(), speeds, scales, strict=True):
-        scgf[n] = _scaled(ensemble.scgf(grid * (v / b)), grid, n / v)
-        mean[n] = _scaled(ensemble.mean(grid * (v / b)), grid, n / b)
     return Analysis(
-        ensembles[min(ensembles)].reference_q,
+        sizes.reference_q,
         tuple(notice for ensemble in ensembles.values() for notice in ensemble.notices),
-        diagnose(ensembles, grid * (speeds[-1] / scales[-1])),
-        scgf,
-        mean,
+        diagnose(ensembles, sizes.grids("scgf", grid)[-1]),
+        dict(zip(ensembles, sizes.estimates("scgf", grid, "influence"), strict=True)),
+        dict(zip(ensembles, sizes.estimates("mean", grid, "influence"), strict=True)),
         via_scgf,
         direct,
         why_no_limit,
@@ -205,25 +203,21 @@ def analyze(
     )
 
 
-def _default_grid(ensembles: list[Ensemble], factors: Floats) -> Floats:
+def _default_grid(sizes: Sizes) -> Floats:
     """Windows have no q, and S may have any unit: so find the q whose means the runs cover."""
+    ensembles, factors, origin = sizes.ensembles, sizes.speeds / sizes.scales, sizes.reference_q
     biases = [run.bias for ensemble in ensembles for run in ensemble.runs]
     if (factors == 1).all() and not any(isinstance(b, Umbrella | BiasCurve) for b in biases):
         return default_biases(ensembles)
     spans = []
     for ensemble, factor in zip(ensembles, factors, strict=True):
         steps = np.geomspace(0.1, 1e4, 60) / (np.ptp(ensemble.sampled_range) or 1)
-        trial = ensemble.reference_q + np.r_[-steps[::-1], 0, steps]
+        shifts = np.r_[-steps[::-1], 0, steps]
         ends = [run.quantile(share) for run in ensemble.runs for share in (0.1, 0.9)]
-        means = ensemble.mean(trial).value * ensemble.size
-        spans.append(np.interp([min(ends), max(ends)], means, trial) / factor)
+        means = ensemble.mean(origin + shifts).value * ensemble.size
+        spans.append(np.interp([min(ends), max(ends)], means, shifts) / factor)
     lows, highs = np.transpose(spans)
-    grid = np.linspace(lows.max(), highs.min(), 61)
-    return np.union1d(grid, ensembles[0].reference_q)
-
-
-def _scaled(found: Estimate, q: Floats, factor: float) -> Estimate:
-    return Estimate("q", q, found.value * factor, found.error * factor, found.reason)
+    return origin + np.union1d(np.linspace(lows.max(), highs.min(), 61), 0)
 
 
 def _reweight(runs: list[Run], reference_q: float | None) -> dict[int, Ensemble]:

@@ -172,6 +172,20 @@ def test_speed_and_scale():
         )
 
 
+def test_speed_and_scale_about_a_reference_other_than_0():
+    """The same law, seen from q = 2. There q stands for the bias 2 + (q - 2)/N^(1/4) on S."""
+    rng, sizes = np.random.default_rng(1), (16, 36, 81, 256)
+    shifts = [(n, x / n**0.25) for n in sizes for x in np.linspace(-1.5, 1.5, 9)]
+    runs = [ld.Run(n, 2 + shift, rng.normal(shift * n, n**0.5, 1000)) for n, shift in shifts]
+    found = analyze(runs, reference_q=2, speed=0.5, scale=0.75)
+    for table in (found.finite_size(), found.limit()):
+        assert table.reliable.mean() > 0.8 and table.q.min() < 0.8 and table.q.max() > 3.2
+        table, shift = table[table.reliable], table.q[table.reliable] - 2
+        assert (np.abs(table.scgf - shift**2 / 2) <= 4 * table.scgf_error).all()
+        assert (np.abs(table["mean"] - shift) <= 4 * table.mean_error).all()
+    assert np.allclose(found.diagnostics.q, 2 + (found.limit().q - 2) / 4)
+
+
 def test_the_report_of_one_size_leads_with_the_distribution(tmp_path, capsys):
     flags = ["--period", "360", "--temperature", "300", "--kB", "0.002", "--out", str(tmp_path)]
     assert main(["analyze", str(write_angles(tmp_path)), *flags]) == 0
