@@ -120,7 +120,7 @@ class FunctionModel(CodeModel):
                 f"the function raised {type(error).__name__} at size {size}, for a vector of "
                 f"length {len(u)}: {error}. {remedy}"
             ) from error
-        if not (isinstance(value, float | int) or _is_real(value)) or not math.isfinite(value):
+        if not (isinstance(value, float) or _is_real(value)) or not math.isfinite(value):
             raise InputError(
                 f"the function must return one finite real number, but at size {size} it gave "
                 f"{reprlib.repr(value)}."

@@ -7,6 +7,7 @@ Shifts come in all sizes, and keep their effect however close to 0 or 1 a tail n
 import functools
 import math
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -43,11 +44,15 @@ def _scatter(u: Floats, saved: Floats, count: int, rng: np.random.Generator) -> 
         u[place] = rng.random()
 
 
-def _scatter_at_once(u: Floats, saved: Floats, count: int, rng: np.random.Generator) -> None:
-    """`_scatter` for plain Python, where loops are slow."""
-    saved[:] = u
-    places, fresh = rng.random((count, 2)).T
-    u[(places * len(u)).astype(np.intp)] = fresh
+def _scatter_at_once(u: Any, saved: Any, count: int, rng: np.random.Generator) -> None:
+    """`_scatter` for plain Python, with the same numbers. `u` and `saved` are memory views."""
+    saved[:], length, draws = u, len(u), rng.random(2 * count)
+    if count > 12:
+        u.obj[(draws[::2] * float(length)).astype(np.intp)] = draws[1::2]
+    else:
+        numbers = iter(draws.tolist())
+        for place in numbers:
+            u[int(place * length)] = next(numbers)
 
 
 def _strained(u: Iterable[float]) -> bool:
@@ -61,7 +66,7 @@ def _strained(u: Iterable[float]) -> bool:
 def _loop(call: Function, compiled: bool) -> Function:
     """The chain's loop, around S = call(u, size)."""
     scatter = jit(_scatter, True) if compiled else _scatter_at_once
-    restore = jit(_copy, True) if compiled else np.copyto
+    restore = jit(_copy, True) if compiled else _copy_at_once
     strained = jit(_strained, True) if compiled else lambda u: _strained((u.min(), u.max()))
 
     def move(state, value, rng):  # type: ignore[no-untyped-def]
@@ -104,6 +109,10 @@ def _copy(target: Floats, source: Floats) -> None:
         target[i] = source[i]
 
 
+def _copy_at_once(target: Any, source: Any) -> None:
+    target[:] = source
+
+
 @functools.lru_cache(maxsize=32)
 def compiled_loop(function: Function, takes_size: bool) -> Function:
     """The loop and a Numba function, compiled as one. It serves every size."""
@@ -135,7 +144,9 @@ class FunctionChain(MoveChain):
         read_only = u.view()
         read_only.flags.writeable = False
         self._dials = np.zeros(FACTORS + 2 * STEPS)
-        state = u, read_only, u.copy(), self._dials, size
+        # Python reads and writes single entries much faster through a memory view.
+        view: Function = np.asarray if loop else memoryview
+        state = view(u), read_only, view(u.copy()), view(self._dials), size
         loop = loop or _loop(lambda u, _: evaluate(u.copy()), False)
         super().__init__(evaluate, u, state, loop, rng)
         self._first = u.copy(), self._value
