@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from itertools import islice, takewhile
+from itertools import islice, product, takewhile
 from pathlib import Path
 from statistics import mode
 
@@ -133,17 +133,16 @@ def table_layout(
     path: Path, head: list[str], is_header: Callable[[list[str]], bool]
 ) -> Layout | None:
     """The layout of a file whose header `is_header` recognises, or None if there is none."""
-    found = [
-        (index, separator, names)
-        for index, line in enumerate(head[: 5 * _ROWS_JUDGED])
-        if _LETTER.search(line)  # a quick way past rows of numbers
-        for separator in SEPARATORS
-        if is_header(names := names_in(line, separator))
+    lettered = [
+        (i, line) for i, line in enumerate(head[: 5 * _ROWS_JUDGED]) if _LETTER.search(line)
     ]
-    if not found:
-        return None
     # A comment that lists the columns is the header only where no other line is.
-    index, separator, names = min(found, key=lambda match: bool(COMMENT.match(head[match[0]])))
+    lettered.sort(key=lambda numbered: bool(COMMENT.match(numbered[1])))
+    for (index, line), separator in product(lettered, SEPARATORS):  # noqa: B007
+        if is_header(names := names_in(line, separator)):
+            break
+    else:
+        return None
     below = _rows(head, COMMENT, index + 1)
     if below and not any(map(is_value, _words(below[0][1]))):
         cited = (path.parent / cell.strip() for cell in split(below[0][1], separator))

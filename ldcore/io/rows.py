@@ -2,39 +2,23 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any, TextIO
 
 import numpy as np
-import pandas as pd
 
 from ldcore.exceptions import InputError
+from ldcore.io.block import Block, Column, Wanted
 from ldcore.io.cells import BLANKS, filled, is_value, number, quoted_rows, split
 from ldcore.io.cutoff import is_cut_off, warn_cut_off
 from ldcore.io.layout import Layout, uncommented
 from ldcore.io.names import DECLARATION, headers_in, matches, names_in
-from ldcore.io.text import notice
+from ldcore.io.plain import parse
+from ldcore.io.text import notice, occurrences
 
-Column = int | str
-"""A position under the first header, or a name that only a later header may have."""
-
-_BLOCK, _PIECE = 3_000_000, 50_000  # characters
-
-
-@dataclass(frozen=True)
-class Wanted:
-    """The columns to read: `samples` as numbers; `settings`, which are numbers, and `text` as text.
-
-    A bad sample is refused if it is `used(row, column)`, with rows from 0, and is NaN if not.
-    """
-
-    samples: Sequence[Column] = ()
-    settings: Sequence[int] = ()
-    text: Sequence[int] = ()
-    used: Callable[[int, Column], bool] = lambda row, column: True
+_BLOCK, _PIECE = 4_000_000, 50_000  # characters
 
 
 def cell_number(layout: Layout, line: int, cell: str, column: int) -> float:
@@ -46,19 +30,19 @@ def cell_number(layout: Layout, line: int, cell: str, column: int) -> float:
 
 
 class Rows:
-    """Yields tables indexed by line number, and follows each header that a restart has written.
+    """Yields blocks of rows, and follows each header that a restart has written.
 
-    Under a header that lacks a column, its samples are NaN and its text is empty.
+    Under a header that lacks a column, its numbers are NaN and its text is empty.
     """
 
     def __init__(self, stream: TextIO, layout: Layout, wanted: Wanted) -> None:
         self.stream, self.first, self.layout, self.wanted = stream, layout, layout, wanted
-        columns = [*wanted.samples, *wanted.settings, *wanted.text]
-        self.where = {column: column if isinstance(column, int) else None for column in columns}
+        self.kinds = wanted.kinds
+        self.where = {column: column if isinstance(column, int) else None for column in self.kinds}
         self.line, self.row = layout.start, 0
         self.gap: list[str] = []  # the comments and headers since the last row
 
-    def __iter__(self) -> Iterator[pd.DataFrame]:
+    def __iter__(self) -> Iterator[Block]:
         for _ in range(self.layout.start):
             self.stream.readline()
         for text, is_last in _pieces(self.stream, _BLOCK):
@@ -71,16 +55,15 @@ class Rows:
                 warn_cut_off(self.layout, self.line + 1)
                 continue
             for block in self._parse(last, 0):
-                block.attrs["unterminated"] = not last.endswith("\n")
-                yield block
+                yield replace(block, unterminated=not last.endswith("\n"))
 
     def _is_cut_off(self, text: str) -> bool:
         lines = io.StringIO(text[text.rfind("\n", 0, -_PIECE) + 1 :]).readlines()
-        kinds = self.wanted.settings, self.wanted.text
+        kinds = [*self.wanted.settings, *self.wanted.counts], self.wanted.text
         settings, words = ([p for c in kind if (p := self.where[c]) is not None] for kind in kinds)
         return is_cut_off(self.layout, lines, settings, words)
 
-    def _parse(self, text: str, piece: int) -> Iterator[pd.DataFrame]:
+    def _parse(self, text: str, piece: int) -> Iterator[Block]:
         """Where text is not all plain rows, most of its pieces may still be."""
         if (block := self._at_once(text)) is None and 0 < piece < len(text):
             for part, _ in _pieces(io.StringIO(text), piece):
@@ -90,65 +73,49 @@ class Rows:
             block = self._by_cell(io.StringIO(text))
             self.line += text.count("\n")
         else:
-            self.line, self.row = self.line + len(block), self.row + len(block)
-        if len(block):
+            self.line, self.row = self.line + len(block.lines), self.row + len(block.lines)
+        if len(block.lines):
             yield block
 
-    def _at_once(self, text: str) -> pd.DataFrame | None:
-        layout, wanted = self.layout, self.wanted
-        if len(text) < 2000 or self.gap or not wanted.samples or _is_odd(layout, text):
+    def _at_once(self, text: str) -> Block | None:
+        if len(text) < 2000 or self.gap or not self.wanted.samples:
             return None
-        if not (wanted.settings or wanted.text):
-            text = text.replace("D", "E")  # Fortran's exponents
-        present = [(c, p) for c, p in self.where.items() if p is not None]
-        kinds = {p: "f8" if c in wanted.samples else "category" for c, p in present}
-        try:
-            table = pd.read_csv(
-                io.BytesIO(text.encode()),
-                sep=r"\s+" if layout.separator == BLANKS else layout.separator,
-                decimal=layout.decimal,
-                header=None,
-                dtype=dict.fromkeys(range(layout.width), "S1") | kinds,
-                na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                low_memory=False,
-                **_exact_parser(),
-            )
-        except ValueError:
+        where = {c: p for c, p in self.where.items() if p is not None}
+        kinds = {p: self.kinds[c] for c, p in where.items()}
+        cells = parse(
+            self.layout, text, kinds, [where[c] for c in self.wanted.counts if c in where]
+        )
+        if cells is None:
             return None
-        # pandas refuses a row that is too long, but pads one that is too short.
-        lines = len(table)
-        if table.shape[1] != layout.width or ('"' in text and lines != text.count("\n")):
-            return None
-        columns, last = {p: table[p].array for p in {*kinds, layout.fewest - 1}}, layout.fewest - 1
-        if kinds.get(last) != "f8" and (columns[last] == ("" if last in kinds else b"")).any():
-            separators = text.count(layout.separator) if layout.separator != BLANKS else -1
-            if separators != lines * (layout.width - 1):
-                return None
-        if not all(np.isfinite(columns[p]).all() for p in kinds if kinds[p] == "f8"):
-            return None
-        absent = {c: np.nan if c in wanted.samples else "" for c in self.where}
-        found = {c: columns[p] for c, p in present}
-        return pd.DataFrame(absent | found, table.index + self.line + 1, copy=False)
+        rows = len(cells[self.layout.fewest - 1])
+        columns: dict[Column, Any] = {
+            c: cells[where[c]] if c in where else np.full(rows, np.nan if t is float else "", t)
+            for c, t in self.kinds.items()
+        }
+        return Block(np.arange(self.line + 1, self.line + 1 + rows, dtype=np.int32), columns)
 
-    def _by_cell(self, lines: TextIO) -> pd.DataFrame:
-        rows: dict[int, list[float | str]] = {}
+    def _by_cell(self, lines: TextIO) -> Block:
+        rows: dict[int, dict[Column, float | str]] = {}
         for line, cells in self._records(lines):
             if not self.wanted.samples:
                 _check_width(self.layout, line, cells)
-            rows[line] = [self._cell(line, cells, column) for column in self.where]
+            rows[line] = {column: self._cell(line, cells, column) for column in self.kinds}
             self.row += 1
-        return pd.DataFrame(list(rows.values()), list(rows), list(self.where))
+        return Block(
+            np.array(list(rows), np.int32),
+            {c: np.array([row[c] for row in rows.values()], t) for c, t in self.kinds.items()},
+        )
 
     def _cell(self, line: int, cells: list[str], column: Column) -> float | str:
         position = self.where[column]
         cell = cells[position] if position is not None and position < len(cells) else ""
-        if column not in self.wanted.samples:
+        if self.kinds[column] is object:
             return cell
         try:
             _check_width(self.layout, line, cells)
-            return np.nan if position is None else cell_number(self.layout, line, cell, position)
+            if position is None or (column in self.wanted.counts and not cell.strip()):
+                return np.nan
+            return cell_number(self.layout, line, cell, position)
         except InputError:
             if self.wanted.used(self.row, column):
                 raise
@@ -214,7 +181,7 @@ def _pieces(stream: TextIO, size: int) -> Iterator[tuple[str, bool]]:
     text = stream.read(size)
     while text:
         text += stream.readline() if not text.endswith("\n") else ""
-        if '"' in text and text.count('"') % 2:  # within a quoted cell
+        if '"' in text and occurrences(text.encode(), '"') % 2:  # within a quoted cell
             for line in islice(iter(stream.readline, ""), 1000):
                 text += line
                 if line.count('"') % 2:
@@ -224,24 +191,6 @@ def _pieces(stream: TextIO, size: int) -> Iterator[tuple[str, bool]]:
             text, following = text + following, ""
         yield text, not following
         text = following
-
-
-def _is_odd(layout: Layout, text: str) -> bool:
-    """Whether pandas could take for rows what are none, or split or read them in another way."""
-    marks = ["#", "@", "%", "!", "`", *filter(layout.comment.match, layout.above[-1:])]
-    if any(mark in text for mark in marks) and any(map(layout.comment.match, io.StringIO(text))):
-        return True
-    if layout.decimal == "," and (layout.separator == "," or "." in text):
-        return True
-    return "\0" in text or (layout.separator == BLANKS and not text.isascii())
-
-
-@cache
-def _exact_parser() -> dict[str, Any]:
-    """Older versions of pandas must be told not to round off the last digit."""
-    probe = np.sqrt(np.arange(200) / 7e5).tolist()
-    read = pd.read_csv(io.StringIO("\n".join(map(repr, probe))), header=None)
-    return {} if read[0].tolist() == probe else {"float_precision": "round_trip"}
 
 
 def _check_width(layout: Layout, line: int, cells: list[str]) -> None:

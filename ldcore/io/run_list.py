@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, pairwise
 
-import pandas as pd
+import numpy as np
 
 from ldcore.exceptions import InputError
 from ldcore.io import limits
+from ldcore.io.block import Column, Reader, Wanted, joined
 from ldcore.io.cells import is_number
 from ldcore.io.header import WEIGHTS, Header
 from ldcore.io.layout import Layout, data_layout
 from ldcore.io.names import matches, spelling
-from ldcore.io.rows import Column, Wanted
 from ldcore.io.series import Series
 from ldcore.io.settings import Options, Row
-from ldcore.io.sources import Reader, open_columns
+from ldcore.io.sources import open_columns
 from ldcore.io.text import notice
 from ldcore.io.writing import original_text
 from ldcore.runs import Run
@@ -43,8 +43,8 @@ def read_entries(header: Header, read: Reader, options: Options) -> list[Entry]:
     chosen = header.choose("file", "column", "count", "inefficiency", "first_row", "last_row")
     entries = []
     for block in read(Wanted(text=list(chosen.values()))):
-        for line, *cells in block[list(chosen.values())].itertuples():
-            row = Row(header, line, dict(zip(chosen, map(str, cells), strict=True)))
+        for i, line in enumerate(block.lines.tolist()):
+            row = Row(header, line, {name: str(block.columns[c][i]) for name, c in chosen.items()})
             first, last = row.whole("first_row", 1) or 1, row.whole("last_row", 1)
             if last is not None and last < first:
                 raise InputError(
@@ -65,7 +65,7 @@ def read_listed(entries: list[Entry], options: Options) -> list[Run]:
     total, ignored = 0, set[str]()
     for citing in by_file.values():
         for entry, series in zip(citing, _read_file(citing), strict=True):
-            total += len(series.rows)
+            total += len(series.rows.lines)
             limits.enforce(entry.row.header.layout.path, total, limits.MAX_SAMPLES, "samples")
             found[entry] = series.to_run(options)
             _warn_of_weights(series, found[entry], entry.column, ignored)
@@ -92,21 +92,20 @@ def _read_file(entries: list[Entry]) -> list[Series]:
             )
 
         samples = [*values, *([] if step is None else [step])]
-        blocks = list(read(Wanted(samples, list(counts), used=used)))
-    table = pd.concat(blocks or [pd.DataFrame(columns=[*samples, *counts])])
+        table = joined(read(Wanted(samples, list(counts), used=used)))
     _warn_of_shared_rows({entry: str(column) for entry, (column, _) in chosen.items()})
-    found = []
+    found, length = [], len(table.lines)
     for entry, (column, count) in chosen.items():
-        if isinstance(column, str) and table[column].isna().all():
+        if isinstance(column, str) and np.isnan(table.columns.get(column, [])).all():
             layout.find(column)  # no later header has it either
-        if (entry.last or entry.first) > len(table):
+        if (entry.last or entry.first) > length:
             raise InputError(
                 f"{entry.row.place}: row {entry.last or entry.first} is asked for, but {path} has "
-                f"{len(table)} complete rows of data. Correct first_row and last_row."
+                f"{length} complete rows of data. Correct first_row and last_row."
             )
         row = replace(entry.row, cells=entry.row.cells | {"label": entry.label})
-        span = f"rows {entry.first}-{entry.last or len(table)}"
-        rows = table.iloc[entry.first - 1 : entry.last]
+        span = f"rows {entry.first}-{entry.last or length}"
+        rows = table.take(slice(entry.first - 1, entry.last))
         found.append(Series(row, layout, rows, span, column, count, step))
     return found
 

@@ -1,5 +1,6 @@
 """A table with one sample, or one bin of a histogram, a row."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,11 @@ import pandas as pd
 
 from ldcore.exceptions import InputError
 from ldcore.io import limits
+from ldcore.io.block import Block, Reader, Wanted, joined
 from ldcore.io.cutoff import warn_cut_off
 from ldcore.io.header import BIAS, RECORD, Header
-from ldcore.io.rows import Wanted
 from ldcore.io.series import Series
 from ldcore.io.settings import Options, Row
-from ldcore.io.sources import Reader
 from ldcore.runs import Run
 
 
@@ -31,29 +31,26 @@ def read_samples(header: Header, read: Reader, options: Options) -> list[Run]:
     numeric = [samples] if step is None else [samples, step]
     counts = [] if count is None else [count]
     text = [chosen[name] for name in ("run", "label", "stopped", "bias_file") if name in chosen]
-    settings = [*(c for c in chosen.values() if c not in text), *counts]
+    settings = [c for c in chosen.values() if c not in text]
     keys = [chosen[name] for name in ("size", *BIAS, "run") if name in chosen]
 
     runs, parts = _Runs(header, chosen, options), []
-    for block in read(Wanted(numeric, settings, text, lambda row, column: column == samples)):
+    for block in read(Wanted(numeric, counts, settings, text, lambda row, column: column != step)):
         known = len(runs.rows)
         owner = runs.owners(block, keys)
-        if block.attrs.get("unterminated") and 0 < known < len(runs.rows):
+        if block.unterminated and 0 < known < len(runs.rows):
             warn_cut_off(layout, runs.rows.pop().line)  # a shortened q looks like a new run
         else:
-            kept = {c: block[c].array for c in numeric + counts} | {"owner": owner}
-            parts.append(pd.DataFrame(kept, block.index, copy=False))
-    if not parts:
-        return []
-    table = pd.concat(parts)
+            kept = {c: block.columns[c] for c in numeric + counts}
+            parts.append(Block(block.lines, {**kept, "owner": owner}))
+    table, found = joined(parts), []
     parts.clear()
-    if not table.owner.is_monotonic_increasing:
-        table = table.sort_values("owner", kind="stable")
-    bounds = table.owner.searchsorted(np.arange(len(runs.rows) + 1, dtype=np.int16))
-    found = []
-    for number, row in enumerate(runs.rows):
-        rows = table.iloc[bounds[number] : bounds[number + 1]]
-        span = f"lines {rows.index[0]}-{rows.index[-1]}"
+    owner = table.columns.pop("owner", np.empty(0))
+    order = np.argsort(owner, kind="stable") if (owner[1:] < owner[:-1]).any() else None
+    bounds = owner.searchsorted(np.arange(len(runs.rows) + 1, dtype=np.int16), sorter=order)
+    for row, (start, end) in zip(runs.rows, pairwise(bounds), strict=True):
+        rows = table.take(slice(start, end) if order is None else order[start:end])
+        span = f"lines {rows.lines[0]}-{rows.lines[-1]}"
         found.append(Series(row, layout, rows, span, samples, count, step).to_run(options))
     return found
 
@@ -67,21 +64,27 @@ class _Runs:
         self._by_text: dict[tuple[str, ...], int] = {}
         self._by_value: dict[tuple[Any, ...], int] = {}
 
-    def owners(self, block: pd.DataFrame, keys: list[int]) -> np.ndarray:
+    def owners(self, block: Block, keys: list[int]) -> np.ndarray:
         """The number of the run that each row belongs to."""
-        columns = {c: pd.Categorical(block[c].array) for c in self.chosen.values()}
-        group = np.zeros(len(block), np.int64)  # numbered in order of first appearance
-        for cells in (columns[c] for c in keys if len(columns[c].categories) > 1):
-            group = pd.factorize(group * len(block) + cells.codes)[0]
-        firsts = np.maximum.accumulate(group).searchsorted(np.arange(group.max(initial=-1) + 1))
+        columns = {c: pd.Categorical(block.columns[c]) for c in self.chosen.values()}
+        varied = [columns[c].codes for c in keys if len(columns[c].categories) > 1]
+        is_new = np.zeros(len(block.lines), bool)
+        for codes in varied:
+            is_new[1:] |= codes[1:] != codes[:-1]
+        is_new[0] = True
+        starts = np.flatnonzero(is_new)  # of the stretches of rows that share all keys
+        group = np.zeros(len(starts), np.int64)  # numbered in order of first appearance
+        for codes in varied:
+            group = pd.factorize(group * len(is_new) + codes[starts], size_hint=64)[0]
+        firsts = starts[np.maximum.accumulate(group).searchsorted(np.arange(group.max() + 1))]
         texts = zip(*(map(str, cells[firsts]) for cells in columns.values()), strict=True)
         owners = []
-        for line, text in zip(block.index[firsts], texts, strict=True):
+        for line, text in zip(block.lines[firsts].tolist(), texts, strict=True):
             if text not in self._by_text:
                 row = Row(self.header, line, dict(zip(self.chosen, text, strict=True)))
                 self._by_text[text] = self._number(row)
             owners.append(self._by_text[text])
-        return np.array(owners, np.int16)[group]
+        return np.array(owners, np.int16)[group].repeat(np.diff(starts, append=len(is_new)))
 
     def _number(self, row: Row) -> int:
         fields, _ = row.fields(self.options)

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ldcore.exceptions import InputError
+from ldcore.io.block import Block, Column
 from ldcore.io.layout import Layout
-from ldcore.io.rows import Column, cell_number
+from ldcore.io.rows import cell_number
 from ldcore.io.settings import Options, Row
 from ldcore.io.text import notice
 from ldcore.runs import Run
@@ -17,14 +18,14 @@ from ldcore.validation import Floats
 
 @dataclass(frozen=True)
 class Series:
-    """The `rows` of one run, by line number, and the `row` of the table that defines it.
+    """The `rows` of one run, and the `row` of the table that defines it.
 
     `samples`, `count` and `step` say which column of `rows`, and of the file, holds what.
     """
 
     row: Row
     layout: Layout
-    rows: pd.DataFrame
+    rows: Block
     span: str
     samples: Column
     count: int | None
@@ -34,19 +35,21 @@ class Series:
         """Drop repeated rows and the burn-in, and turn values per site into totals."""
         fields, bias = self.row.fields(options)
         rows, path = self.rows, self.layout.path
-        if (absent := rows[self.samples].isna()).any():
-            line = absent.idxmax()
+        if (absent := np.isnan(rows.columns[self.samples])).any():
+            line = rows.lines[absent.argmax()]
             notice(f"{path}, line {line}: {absent.sum()} rows lack the column, and are left out.")
-            rows = rows[~absent]
+            rows = rows.take(~absent)
         counts = self._counts(rows)
         if counts is None and self.step is not None:
             rows = _without_repeats(str(path), rows, self.step, self.samples)
         burn_in = options.burn_in if counts is None else 0
-        values = rows[self.samples].to_numpy()[burn_in:]
+        values = rows.columns[self.samples][burn_in:]
         if counts is None and len(values) < 2:
-            cause = f"there is only {len(rows)} sample in this run. Check its size and bias"
+            cause = f"there is only {len(values)} sample in this run. Check its size and bias"
             if burn_in:
-                cause = f"a burn-in of {burn_in} leaves {len(values)} of {len(rows)}. Lower it"
+                cause = (
+                    f"a burn-in of {burn_in} leaves {len(values)} of {len(rows.lines)}. Lower it"
+                )
             raise InputError(f"{self.row.place}: {cause}: a run needs 2 samples.")
         settings = len(self.row.cells) if self.layout is self.row.header.layout else 0
         has_spare_column = self.layout.fewest > settings + 1 + (self.step is not None)
@@ -80,25 +83,24 @@ class Series:
         names = [names[column] for names in self.layout.headers if column < len(names)]
         return f"column {column + 1}" + (f" ({names[0]})" if names and names[0] else "")
 
-    def _counts(self, rows: pd.DataFrame) -> Floats | None:
+    def _counts(self, rows: Block) -> Floats | None:
         """None for a run whose counts are all left empty: it is a time series."""
-        if self.count is None:
+        if self.count is None or (empty := np.isnan(rows.columns[self.count])).all():
             return None
-        cells = rows[self.count].drop_duplicates()
-        if not any(str(cell).strip() for cell in cells):
-            return None
-        numbers = {c: cell_number(self.layout, n, str(c), self.count) for n, c in cells.items()}
-        if (repeats := rows[self.samples].duplicated()).any():
+        if empty.any():
+            cell_number(self.layout, rows.lines[empty.argmax()], "", self.count)  # refuses it
+        values = rows.columns[self.samples]
+        if (np.diff(values) <= 0).any() and (repeats := pd.Index(values).duplicated()).any():
             notice(
-                f"{self.layout.at(repeats.idxmax())}: a value occurs again, and its counts are "
-                "added. If this is no histogram, rename the column of counts."
+                f"{self.layout.at(rows.lines[repeats.argmax()])}: a value occurs again, and its "
+                "counts are added. If this is no histogram, rename the column of counts."
             )
-        return rows[self.count].astype(object).map(numbers).to_numpy(float)
+        return rows.columns[self.count]
 
 
-def _without_repeats(path: str, rows: pd.DataFrame, step: int, samples: Column) -> pd.DataFrame:
+def _without_repeats(path: str, rows: Block, step: int, samples: Column) -> Block:
     """After a restart, later rows replace the earlier ones of the same step."""
-    steps, values = rows[step].to_numpy(), rows[samples].to_numpy()
+    steps, values = rows.columns[step], rows.columns[samples]
     back, stays = steps[1:] < steps[:-1], steps[1:] == steps[:-1]
     # A clock with too few digits also stands still, but often, or while the values move on.
     moved = (values[1:] != values[:-1])[stays].sum()
@@ -106,8 +108,8 @@ def _without_repeats(path: str, rows: pd.DataFrame, step: int, samples: Column) 
     breaks = (np.flatnonzero(back if is_coarse else back | stays) + 1).tolist()
     if not breaks or 3 * len(breaks) > len(steps) + 3:  # it counts nothing
         return rows
-    anew, origin, length = np.zeros(len(rows), bool), 0, breaks[0]
-    for start, end in pairwise([*breaks, len(rows)]):
+    anew, origin, length = np.zeros(len(steps), bool), 0, breaks[0]
+    for start, end in pairwise([*breaks, len(steps)]):
         count = min(length, end - start)
         same = count > 2 and np.array_equal(values[origin:][:count], values[start:][:count])
         midway = length > 1 and steps[start] > steps[origin + 1]
@@ -116,18 +118,18 @@ def _without_repeats(path: str, rows: pd.DataFrame, step: int, samples: Column) 
     replaced = pd.DataFrame({"count": anew.cumsum(), "step": steps}).duplicated(keep="last")
     replaced &= ~np.isnan(steps)
     if replaced.any() and not is_coarse:
-        line = rows.index[next(start for start in breaks if not anew[start])]
+        line = rows.lines[next(start for start in breaks if not anew[start])]
         notice(
             f"{path}, line {line}: the step goes back, as after a restart. The later rows replace "
             f"the {replaced.sum():,} that they repeat."
         )
     if anew.any() or not replaced.any():
         notice(
-            f"{path}, line {rows.index[anew.argmax() or breaks[0]]}: the step goes back, but the "
+            f"{path}, line {rows.lines[anew.argmax() or breaks[0]]}: the step goes back, but the "
             "rows cannot be seen to repeat earlier ones, so all are kept. If they do, or belong "
             "to another run, choose the rows with first_row and last_row."
         )
-    return rows if is_coarse else rows[~replaced.to_numpy()]
+    return rows if is_coarse else rows.take(~replaced.to_numpy())
 
 
 def _totals(per_site: Floats, size: int) -> Floats:

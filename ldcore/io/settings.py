@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ldcore.exceptions import InputError
+from ldcore.io.block import Wanted, joined
 from ldcore.io.header import Header
 from ldcore.io.layout import data_layout
 from ldcore.io.names import matches
-from ldcore.io.rows import Wanted, cell_number
+from ldcore.io.rows import cell_number
 from ldcore.io.sources import open_columns
 from ldcore.io.text import notice
 from ldcore.io.writing import EVERY_S, original_text
@@ -101,7 +101,7 @@ class Row:
             "q": q,
             "bias": bias,
             "temperature": temperature,
-            "label": original_text(self.cells.get("label", self.text("run"))),
+            "label": original_text(self.cells.get("label", self.text("run")).lstrip(" ")),
             "thinning": self.whole("thinning") or 0,
             "burn_in": self.whole("burn_in_steps") or 0,
             "round_trips": self.whole("round_trips"),
@@ -155,16 +155,19 @@ def _read_bias(path: Path) -> BiasTable | BiasCurve:
         s, w = (0, 1) if len(named) != 1 else (int(named == [0]), named[0])
         if layout.fewest != 2 and not (layout.names and named and matches(names, "S") == [s]):
             raise InputError(f"{path} is a bias_file, and needs two columns: S and a log weight.")
-        table = pd.concat([*read(Wanted([s], [w])), pd.DataFrame({s: [], w: []})]).sort_values(s)
+        table = joined(read(Wanted([s], settings=[w])))
+    if not len(table.lines):
+        raise InputError(f"{path} is a bias_file without a complete row. Write it again.")
+    table = table.take(table.columns[s].argsort())
     if w not in named:
         notice(
             f"{path}: {names[w]!r} is taken as the log of the weight that the run gave to S. "
             "That is minus ln g for a density of states g, and -V/kT for a potential V."
         )
-    cells = zip(table.index, table[w].astype(str).str.strip(), strict=True)
+    cells = zip(table.lines, (str(cell).strip() for cell in table.columns[w]), strict=True)
     is_wall = re.compile(r"[-−](inf(inity)?|∞)", re.IGNORECASE).fullmatch
     logs = np.array([-np.inf if is_wall(c) else cell_number(layout, n, c, w) for n, c in cells])
-    values, open_ = table[s].to_numpy(), np.flatnonzero(np.isfinite(logs))
+    values, open_ = table.columns[s], np.flatnonzero(np.isfinite(logs))
     is_table = names[s] == EVERY_S or len(open_) < len(logs)
     if is_table and len(open_) and np.array_equal(values, np.arange(len(values))):
         return BiasTable(logs)

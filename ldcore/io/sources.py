@@ -1,36 +1,35 @@
 """Any file as columns: text, a LAMMPS log, or the arrays of NumPy and HDF5."""
 
+import io
 import lzma
 import math
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from tokenize import TokenError
-from typing import IO, Any
+from typing import IO, Any, TextIO
 
 import numpy as np
-import pandas as pd
 from numpy.lib import format as npy
 
 from ldcore.exceptions import InputError
 from ldcore.io import limits
+from ldcore.io.block import Block, Reader, Wanted
 from ldcore.io.layout import COMMENT, Layout
 from ldcore.io.names import counter
-from ldcore.io.rows import Rows, Wanted
+from ldcore.io.rows import Rows
 from ldcore.io.text import as_text, open_bytes, thermo_only
 
-Reader = Callable[[Wanted], Iterable[pd.DataFrame]]
 Array = tuple[str, tuple[int, ...], np.dtype, Callable[[], Any]]
 """A name, a shape and a type, which cost nothing to know, and the means to load the array."""
 
-_HEAD_CHARACTERS = 300_000
-_ARRAYS = re.compile(
-    rb"\x93NUMPY|\x89HDF|PK.*\.npy", re.DOTALL
-)  # a zip starts with a member's name
+_HEAD_CHARACTERS, _HEAD_LINES = 300_000, 20_000
+_ARRAYS = re.compile(rb"(?s)\x93NUMPY|\x89HDF|PK.*\.npy")  # a zip starts with a member's name
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError)
 _ARRAY_DAMAGE = (*_DAMAGE, ValueError, KeyError, TypeError, RuntimeError, SyntaxError, TokenError)
 
@@ -53,9 +52,7 @@ def open_columns(
             text = stack.enter_context(as_text(path, stream))
             if re.search(r"\n(LAMMPS \(|Loop time of )", "\n" + text.read(_HEAD_CHARACTERS)):
                 text = thermo_only(path, text)
-            text.seek(0)
-            layout = judge(path, text.readlines(_HEAD_CHARACTERS))
-            text.seek(0)
+            layout = judge(path, read_head(text))
             yield layout, partial(Rows, text, layout)
     except InputError:
         raise
@@ -63,6 +60,15 @@ def open_columns(
         if kind in ("", "io"):
             raise InputError(f"{path} cannot be read: {error}.") from None
         raise InputError(f"{path} is a damaged {kind} file ({error}). Copy it again.") from None
+
+
+def read_head(stream: TextIO) -> list[str]:
+    """The first lines of a file, from which its layout is judged."""
+    stream.seek(0)
+    head = stream.read(_HEAD_CHARACTERS) + stream.readline()
+    stream.seek(0)
+    blank = len(head) - len(head.lstrip("\n"))  # as `thermo_only` leaves them
+    return list(islice(io.StringIO(head), blank + _HEAD_LINES))
 
 
 def _arrays(path: Path, start: bytes, stream: IO[bytes]) -> Iterator[Array]:
@@ -112,8 +118,8 @@ def _array_columns(path: Path, arrays: list[Array]) -> tuple[Layout, Reader]:
     return layout, partial(_load, path, columns)
 
 
-def _load(path: Path, columns: list[tuple[str, Array, Any]], wanted: Wanted) -> list[pd.DataFrame]:
-    asked = [*wanted.samples, *wanted.settings, *wanted.text]
+def _load(path: Path, columns: list[tuple[str, Array, Any]], wanted: Wanted) -> list[Block]:
+    asked = wanted.kinds
     chosen = {c: columns[c] for c in asked if isinstance(c, int)}
     arrays = {array for _, array, _ in chosen.values()}
     size = sum(math.prod(shape) * dtype.itemsize for _, shape, dtype, _ in arrays)
@@ -125,7 +131,7 @@ def _load(path: Path, columns: list[tuple[str, Array, Any]], wanted: Wanted) -> 
     loaded = {array: np.asarray(array[-1]()) for array in arrays}
     data = {c: loaded[array][part].ravel() for c, (_, array, part) in chosen.items()}
     rows = max(map(len, data.values()), default=0)
-    table = pd.DataFrame(np.nan, pd.RangeIndex(1, rows + 1), [c for c in asked if c not in data])
+    table = {c: np.full(rows, np.nan) for c in asked if c not in data}
     for c, values in data.items():
         place = f"{path}: column {chosen[c][0] or c + 1!r}"
         if len(values) not in (1, rows) and wanted.used(0, c):
@@ -133,12 +139,16 @@ def _load(path: Path, columns: list[tuple[str, Array, Any]], wanted: Wanted) -> 
                 f"{place} has {len(values)} rows, and another {rows}. Save them apart."
             )
         values = np.broadcast_to(values if len(values) in (1, rows) else np.nan, rows)
-        if values.dtype.kind not in "biuf" and c in wanted.samples and wanted.used(0, c):
+        is_real = values.dtype.kind in "biuf"
+        if not is_real and asked[c] is float and wanted.used(0, c):
             raise InputError(f"{place} holds {values.dtype}, not real numbers. Choose another.")
-        table[c] = values.astype(float if values.dtype.kind in "biuf" else str)
-        for row in np.flatnonzero(~np.isfinite(table[c])).tolist() if c in wanted.samples else ():
+        if asked[c] is object:
+            table[c] = values.astype(float if is_real else str)
+            continue
+        table[c] = values.astype(float) if is_real else np.full(rows, np.nan)
+        for row in np.flatnonzero(~np.isfinite(table[c])).tolist():
             if wanted.used(row, c):
                 raise InputError(
                     f"{place} holds {values[row]} in row {row + 1}. Correct or remove it."
                 )
-    return [table]
+    return [Block(np.arange(1, rows + 1), table)] if rows else []

@@ -32,6 +32,11 @@ def notice(message: str) -> None:
     warnings.warn(message, LdcoreWarning, stacklevel=2)
 
 
+def occurrences(data: bytes, character: str) -> int:
+    """How often an ASCII character occurs. `bytes.count` is several times slower."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(character)))
+
+
 def open_bytes(path: Path) -> IO[bytes]:
     """Open a file, and undo any compression."""
     if not path.is_file():
@@ -52,10 +57,10 @@ def as_text(path: Path, stream: IO[bytes]) -> TextIO:
     kept = io.BytesIO()  # so that a file of moderate size is decompressed only once
     size = lines = unfinished = 0
     while block:
-        end = b"\n" if b"\n" in block else b"\r"
+        end = "\n" if b"\n" in block else "\r"
         size += len(block)
-        lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == end[0]))
-        first, last = block.find(end), block.rfind(end)
+        lines += occurrences(block, end)
+        first, last = block.find(ord(end)), block.rfind(ord(end))
         if unfinished + (first if first >= 0 else len(block)) > limits.MAX_LINE_BYTES:
             raise InputError(
                 f"{path} has a line of more than {limits.MAX_LINE_BYTES:,} bytes, which is the "
@@ -64,7 +69,7 @@ def as_text(path: Path, stream: IO[bytes]) -> TextIO:
         unfinished = len(block) - last - 1 + (unfinished if last < 0 else 0)
         limits.enforce(path, size, limits.MAX_BYTES, "bytes")
         limits.enforce(path, lines, limits.MAX_SAMPLES, "lines")
-        if encoding is None:
+        if encoding is None and (not block.isascii() or utf8.getstate()[0]):
             try:
                 utf8.decode(block)
             except UnicodeDecodeError:

@@ -4,6 +4,7 @@ Each time is the least CPU time of five, taken in turn with pandas'.
 Memory is the peak that tracemalloc sees.
 """
 
+import csv
 import tempfile
 import time
 import tracemalloc
@@ -24,20 +25,34 @@ def files(folder, rows):
     q = np.repeat(np.linspace(-1, 1, 20).round(3), rows // 20)
     whole = pd.DataFrame({"size": 1000, "q": q, "S": rng.binomial(1000, 0.5, rows)})
     real = whole.assign(S=rng.normal(size=rows))
-    series = pd.DataFrame({"step": range(rows), "E": real.S.round(6), "M": whole.S})
-    for kind, frame, name, separator in [
-        ("samples table, whole numbers", whole, "a.csv", ","),
-        ("samples table, 17 digits", real, "b.csv", ","),
-        ("samples table, runs interleaved", whole.sample(frac=1, random_state=1), "c.csv", ","),
-        ("samples table, gzip", whole, "d.csv.gz", ","),
-        ("data file, one column", series[["E"]], "e.dat", ","),
-        ("data file, three columns", series, "f.dat", " "),
+    bins = whole.assign(S=np.arange(rows) % (rows // 20), count=rng.integers(10**5, size=rows))
+    named = real.round(6).assign(run=[f"chain {i % 2}" for i in range(rows)])
+    windows = {"quoting": csv.QUOTE_NONNUMERIC, "lineterminator": "\r\n"}
+    for kind, frame, name, options in [
+        ("whole numbers", whole, "a.csv", {}),
+        ("17 digits", real, "a.csv", {}),
+        ("runs interleaved", whole.sample(frac=1, random_state=1), "a.csv", {}),
+        ("gzip", whole, "a.csv.gz", {}),
+        ("histograms", bins, "a.csv", {}),
+        ("quoted names, Windows line ends", named, "a.csv", windows),
     ]:
-        frame.to_csv(table := folder / name, sep=separator, index=False)
-        with_pandas = partial(pd.read_csv, table, sep=separator)
-        if kind.startswith("data"):
-            (table := folder / "runs.csv").write_text(f"file,size,q,column\n{name},1,0,E\n")
-        yield kind, partial(ld.read_runs, table), with_pandas
+        frame.to_csv(table := folder / name, index=False, **options)
+        yield f"samples table, {kind}", partial(ld.read_runs, table), partial(pd.read_csv, table)
+
+    parts = enumerate(np.array_split(whole.S.to_numpy(), 300))
+    ld.write_runs([ld.Run(1000, i / 301, part) for i, part in parts], table := folder / "a.csv")
+    yield "300 runs from `write_runs`", partial(ld.read_runs, table), partial(pd.read_csv, table)
+
+    series = np.column_stack([np.arange(rows), real.S, whole.S])
+    (table := folder / "runs.csv").write_text("file,size,q,column\na.dat,1,0,E\n")
+    for kind, columns, names, form, separator in [
+        ("one column", series[:, 1], "E", "%.6f", ","),
+        ("three columns", series, "step E M", "%d %.6f %d", " "),
+        ("three padded columns", series, "step E M", "%10d %14.6f %8d", r"\s+"),
+    ]:
+        np.savetxt(data := folder / "a.dat", columns, form, header=names, comments="")
+        with_pandas = partial(pd.read_csv, data, sep=separator)
+        yield f"data file, {kind}", partial(ld.read_runs, table), with_pandas
 
 
 def seconds(*calls):
