@@ -13,6 +13,16 @@ MOVED = {
     "analysis.report": "companion.report.write",
     "checks": "quality.checks",
     "diagnostics": "analysis.diagnostics",
+    "io.cells": "io.columns.cells",
+    "io.cutoff": "io.columns.cutoff",
+    "io.header": "earlier",
+    "io.layout": "io.columns.layout earlier",
+    "io.reading": "io earlier",
+    "io.rows": "io.columns.rows earlier",
+    "io.run_list": "earlier",
+    "io.samples_table": "earlier",
+    "io.series": "earlier",
+    "io.text": "earlier",
     "notebook": "companion.notebook",
     "paper": "models.paper",
     "parameters": "companion.parameters",
@@ -28,9 +38,9 @@ MOVED = {
     "publishing.plain": "companion.course.plain",
     "publishing.presets": "companion.site.presets",
     "publishing.references": "companion.course.references",
-    "publishing.site": "companion.site.build",
+    "publishing.site": "companion.site.build companion.site.extension",
     "publishing.sources": "companion.contents",
-    "publishing.sweep_pages": "companion.site.extension",
+    "publishing.sweep_pages": "companion.site.extension companion.site.downloads",
     "slopes": "quality.slopes",
     "studies": "companion.scoring",
     "sweep": "companion.sweep",
@@ -39,7 +49,7 @@ MOVED = {
     "sweep.tables": "companion.sweep.tables",
     "yardstick": "companion.scoring",
 }
-"""For each earlier module of `ldcore`, the modules that hold its names."""
+"""For each earlier module of `ldcore`, the modules that hold its names. The last one wins."""
 
 
 class _Importer(MetaPathFinder, Loader):
@@ -63,4 +73,5 @@ def _submodule(package: str, name: str) -> ModuleType:
 def install() -> None:
     """Let the earlier paths be imported, and be reached as attributes, as in `ldcore.checks`."""
     sys.meta_path.insert(0, _Importer())
-    vars(sys.modules["ldcore"])["__getattr__"] = partial(_submodule, "ldcore")
+    for package in ("ldcore", "ldcore.io"):
+        vars(sys.modules[package])["__getattr__"] = partial(_submodule, package)

@@ -1,6 +1,46 @@
 """Users' files: tables of samples and lists of runs in, CSV out."""
 
-from ldcore.io.reading import read_runs
+import os
+from pathlib import Path
+
 from ldcore.io.writing import write_csv, write_runs
+from ldcore.runs import Run
 
 __all__ = ["read_runs", "write_csv", "write_runs"]
+
+
+def read_runs(
+    table: str | os.PathLike[str],
+    *,
+    kB: float = 1.0,
+    per_site: bool = False,
+    column: int | str | None = None,
+    burn_in: int = 0,
+    period: float | None = None,
+    temperature: float | None = None,
+) -> list[Run]:
+    """Read biased runs from a samples table or a run list, told apart by the header.
+
+    Args:
+        table: A file with the columns size, one of q, beta and T, and either S (one sample a
+            row, with an optional run) or file (one run a row, with optional column, first_row
+            and last_row). A column count makes histograms, center and k umbrella windows, and
+            bias_file names log weights.
+        kB: Boltzmann's constant in the units of S and T, for q = -1/(kB T).
+        per_site: Whether the values are S/size.
+        column: Where the values are, as a name or a number from 1. In a run list it serves for
+            the rows that name no column; in a samples table it stands in for S.
+        burn_in: How many samples to drop from the start of each run.
+        period: That of S, for umbrella windows on an angle.
+        temperature: That of umbrella windows whose table gives none.
+
+    Returns:
+        The runs, in the order in which the table first mentions them. The `source` of each says
+        which file, column, rows and bias were used.
+
+    Raises:
+        InputError: With the file, the line and the cause.
+    """
+    from ldcore.io.tables.table import Options, read_table  # pandas is slow to import
+
+    return read_table(Path(table), Options(kB, per_site, column, burn_in, period, temperature))[0]

@@ -9,8 +9,9 @@ import warnings
 import numpy as np
 import pytest
 
-from ldcore import InputError, LdcoreWarning
-from ldcore.io import read_runs, rows
+from ldcore import InputError, LdcoreWarning, Run
+from ldcore.io import read_runs, write_runs
+from ldcore.io.columns import rows
 
 NUMBERS = ["{!r}".format, "{:.17e}".format, lambda x: f"{x:.17E}".replace("E", "D")]
 PACKERS = [bytes, bytes, gzip.compress, bz2.compress, lambda data: lzma.compress(data, preset=0)]
@@ -115,6 +116,44 @@ def test_a_damaged_row_is_never_read_in_silence(put, seed):
     put("a", "\n".join(map(separator.join, [["step", "E", "M"], *table])), "\n")
     runs = outcome(put("t", "file,size,q,column\na,1,0,E\n"))
     assert runs is None or runs[0].values.tolist() == values
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_pandas_and_the_reading_by_cell_agree(put, monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    separator = pick(rng, [",", ", ", ";", "\t", " ", "  "])
+    names = rng.permutation(["size", "q", "S", "count", "label", "other"]).tolist()
+    lines = [names]
+    for row in range(600):
+        cells = {"size": "9", "q": f"{row // 200}.5", "S": f"{row}.25", "label": f"a#{row // 200}"}
+        count = "" if row < 200 and separator.strip() else str(rng.integers(50))
+        lines.append([(cells | {"count": count}).get(name, "x") for name in names])
+    odd = ["", " ", "nan", "inf", "True", '"7"', ' "7"', "7 7", "# 7", "é", "7\t", f"7{separator}7"]
+    lines[rng.integers(1, 600)][pick(rng, [0, 5, *range(6)])] = pick(rng, [*odd, "8"])
+    table = put("t", *(separator.join(cells) + "\n" for cells in lines))
+
+    def result():
+        with warnings.catch_warnings(record=True, action="always") as notices:
+            try:
+                runs = read_runs(table)
+            except InputError as error:
+                return str(error)
+        return contents(runs), [run.label for run in runs], [str(n.message) for n in notices]
+
+    quick = result()
+    monkeypatch.setattr(rows, "parse", lambda *_: None)
+    assert quick == result()
+
+
+def test_clean_rows_are_not_read_by_cell(tmp_path, monkeypatch):
+    rng, read = np.random.default_rng(1), []
+    series = Run(5, 0.5, rng.normal(size=3000), label="run #1, β")
+    histogram = Run(5, 1.5, np.arange(3000), counts=rng.integers(1, 10**6, 3000))
+    write_runs([series, histogram], tmp_path / "t")
+    real = rows.number
+    monkeypatch.setattr(rows, "number", lambda *args: read.append(args) or real(*args))
+    assert contents(read_runs(tmp_path / "t")) == contents([series, histogram])
+    assert 0 < len(read) < 50
 
 
 @pytest.mark.parametrize("seed", range(100))

@@ -5,7 +5,8 @@ import gzip
 import pytest
 
 from ldcore import InputError, LdcoreWarning
-from ldcore.io import limits, read_runs, sources
+from ldcore.io import limits, read_runs
+from ldcore.io.columns import sources
 
 
 @pytest.fixture

@@ -13,27 +13,15 @@ from tests.released import interface
 
 RELEASED = json.loads((Path(__file__).parent / "data" / "b0ec755.json").read_text())
 
-RETIRED = {
-    "ldcore.analysis.estimates": ["Result"],
-    "ldcore.io.header": ["Header.bias", "Header.has_temperatures", "Header.setting", "read_header"],
-    "ldcore.io.layout": ["T", "without_unit"],
-    "ldcore.io.reading": ["input_files"],
-    "ldcore.io.rows": ["Block", "read_head", "records", "blocks", "check_width", "cell_number"],
-    "ldcore.io.run_list": ["Entry", "column_choice", "read_entries", "read_listed"],
-    "ldcore.io.samples_table": ["read_samples"],
-    "ldcore.io.series": ["Series"],
-    "ldcore.io.text": ["open_text"],
-    "ldcore.publishing.site": ["stage_sources", "render"],
-    "ldcore.publishing.sweep_pages": ["offer_tables"],
-}
-"""Inner steps that no page or chapter ever named, and whose work is now done in another way."""
+TYPE_VARIABLES = {("ldcore.analysis.estimates", "Result"), ("ldcore.io.layout", "T")}
+"""These only served annotations."""
 
 
 @pytest.mark.parametrize("path", RELEASED["names"])
 def test_every_name_takes_the_arguments_that_it_took(path):
     module = importlib.import_module(path)
     for name, listed in RELEASED["names"][path].items():
-        if name.partition(".")[0] in RETIRED.get(path, ()) or name in RETIRED.get(path, ()):
+        if (path, name) in TYPE_VARIABLES:
             continue
         now = interface.parameters(reduce(getattr, name.split("."), module))
         assert accepts(now, listed.split()), f"{path}.{name} took ({listed}), and now {now}"

@@ -18,8 +18,8 @@ from ldcore.companion.execute import run_notebook
 from ldcore.companion.report import folder
 from ldcore.companion.report.page import to_page
 from ldcore.exceptions import LdcoreWarning
-from ldcore.io.settings import Options
-from ldcore.io.table import read_table
+from ldcore.io.tables.settings import Options
+from ldcore.io.tables.table import read_table
 from ldcore.io.writing import write_csv
 from ldcore.quality.checks import Notice
 from ldcore.runs import Run

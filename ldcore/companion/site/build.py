@@ -32,10 +32,19 @@ def build_site(
         report: Receives each line of progress.
     """
     load_preset(root, preset)  # refused before Sphinx makes the folder
+    _sphinx(root, out, preset=preset, sweeps=sweeps, report=report)
+
+
+def render(stage: Path) -> Path:
+    """Build the site from a book that is executed already, and return the folder that holds it."""
+    _sphinx(stage, site := stage / "_build/html", executed=True, report=lambda line: None)
+    return site
+
+
+def _sphinx(root: Path, out: Path, **options: object) -> None:
     config = root / "_config.yml"
     if "ldcore.companion.site.extension" not in config.read_text(encoding="utf-8"):
         raise LdcoreError(f"Add ldcore.companion.site.extension to the extensions in {config}.")
-    options = {"preset": preset, "sweeps": sweeps, "report": report}
     overrides = {"ldcore": options, "latex_individualpages": False}
     try:
         with redirect_stderr(io.StringIO()) as errors:

@@ -24,14 +24,21 @@ def add_downloads(stage: Path) -> None:
         for cell, link in zip(notebook.cells, links, strict=True):
             if link:
                 figure_options(cell)["caption"] += f" {link}"
-        tables = "*.csv" if path.stem == "comparison" else f"{path.stem}[_-]*.csv"
-        if links := [f"- {{download}}`{csv.name}`\n" for csv in sorted(path.parent.glob(tables))]:
-            text = f"## Download the results\n\n```{{div}} sweep-tables\n{''.join(links)}```"
-            notebook.cells.append(nbformat.v4.new_markdown_cell(text))
         nbformat.write(notebook, path)
+        offer_tables(path)
     write_printable(stage, stage / "_extra/homework")
     if (stage / "book/explore.md").is_file():
         (stage / "book/_static/explore-data.js").write_text(explorer_script(), encoding="utf-8")
+
+
+def offer_tables(page: Path) -> None:
+    """End a sweep's page with links to the CSV files that belong to it."""
+    tables = "*.csv" if page.stem == "comparison" else f"{page.stem}[_-]*.csv"
+    if links := [f"- {{download}}`{csv.name}`\n" for csv in sorted(page.parent.glob(tables))]:
+        notebook = nbformat.read(page, as_version=4)
+        text = f"## Download the results\n\n```{{div}} sweep-tables\n{''.join(links)}```"
+        notebook.cells.append(nbformat.v4.new_markdown_cell(text))
+        nbformat.write(notebook, page)
 
 
 def _save_figure(cell: nbformat.NotebookNode, stage: Path, page: Path) -> str:

@@ -37,6 +37,7 @@ class _Build:
     preset: str = DEFAULT
     sweeps: Sequence[Path | str] = ()
     report: Report = show
+    executed: bool = False
 
     def start(self, app: Any) -> None:
         self.began, self.out = time.monotonic(), Path(app.outdir)
@@ -46,9 +47,12 @@ class _Build:
             preset = load_preset(root, self.preset)
             _configure_theme(app.config.html_theme_options, preset.name)
             _claim(self.out)
-            _copy(root, stage, "_toc.yml", "book/**/*", "notebooks/**/*")
-            stage_sweeps(stage, [Path(folder) for folder in self.sweeps])
-            execute_book(stage, preset, self.report)
+            stage_sources(root, stage)
+            if self.executed:
+                _copy(root, stage, "sweep*/**/*")
+            else:
+                stage_sweeps(stage, [Path(folder) for folder in self.sweeps])
+                execute_book(stage, preset, self.report)
             add_downloads(stage)
         self.report(f"Rendering the pages, after {time.monotonic() - self.began:.0f} s.")
         app.srcdir = app.confdir = stage
@@ -82,6 +86,11 @@ def _copy(source: Path, target: Path, *patterns: str) -> None:
         copy = target / path.relative_to(source)
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, copy)  # without the permissions of a read-only installation
+
+
+def stage_sources(root: Path, stage: Path) -> None:
+    """Copy the book's sources to where the build may change them."""
+    _copy(root, stage, "_config.yml", "_toc.yml", "book/**/*", "notebooks/**/*")
 
 
 def stage_sweeps(stage: Path, folders: Sequence[Path]) -> None:

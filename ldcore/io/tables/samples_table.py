@@ -8,11 +8,11 @@ import pandas as pd
 
 from ldcore.exceptions import InputError
 from ldcore.io import limits
-from ldcore.io.block import Block, Reader, Wanted, joined
-from ldcore.io.cutoff import warn_cut_off
-from ldcore.io.header import BIAS, RECORD, Header
-from ldcore.io.series import Series
-from ldcore.io.settings import Options, Row
+from ldcore.io.columns.block import Block, Reader, Wanted, joined
+from ldcore.io.columns.cutoff import warn_cut_off
+from ldcore.io.tables.header import BIAS, RECORD, Header
+from ldcore.io.tables.series import Series
+from ldcore.io.tables.settings import Options, Row
 from ldcore.runs import Run
 
 

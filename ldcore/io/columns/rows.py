@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
 from typing import Any, TextIO
@@ -10,13 +10,13 @@ from typing import Any, TextIO
 import numpy as np
 
 from ldcore.exceptions import InputError
-from ldcore.io.block import Block, Column, Wanted
-from ldcore.io.cells import BLANKS, filled, is_value, number, quoted_rows, split
-from ldcore.io.cutoff import is_cut_off, warn_cut_off
-from ldcore.io.layout import Layout, uncommented
-from ldcore.io.names import DECLARATION, headers_in, matches, names_in
-from ldcore.io.plain import parse
-from ldcore.io.text import notice, occurrences
+from ldcore.io.columns.block import Block, Column, Wanted
+from ldcore.io.columns.cells import BLANKS, filled, is_value, number, quoted_rows, split
+from ldcore.io.columns.cutoff import is_cut_off, warn_cut_off
+from ldcore.io.columns.layout import Layout, uncommented
+from ldcore.io.columns.names import DECLARATION, headers_in, matches, names_in
+from ldcore.io.columns.plain import parse
+from ldcore.io.columns.text import notice, occurrences
 
 _BLOCK, _PIECE = 4_000_000, 50_000  # characters
 
@@ -96,9 +96,9 @@ class Rows:
 
     def _by_cell(self, lines: TextIO) -> Block:
         rows: dict[int, dict[Column, float | str]] = {}
-        for line, cells in self._records(lines):
+        for line, cells in self.records(lines):
             if not self.wanted.samples:
-                _check_width(self.layout, line, cells)
+                check_width(self.layout, line, cells)
             rows[line] = {column: self._cell(line, cells, column) for column in self.kinds}
             self.row += 1
         return Block(
@@ -112,7 +112,7 @@ class Rows:
         if self.kinds[column] is object:
             return cell
         try:
-            _check_width(self.layout, line, cells)
+            check_width(self.layout, line, cells)
             if position is None or (column in self.wanted.counts and not cell.strip()):
                 return np.nan
             return cell_number(self.layout, line, cell, position)
@@ -121,7 +121,7 @@ class Rows:
                 raise
             return np.nan
 
-    def _records(self, lines: TextIO) -> Iterator[tuple[int, list[str]]]:
+    def records(self, lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
         """The line number and cells of each row. A quoted cell may go on over several lines."""
         path, separator = self.layout.path, self.layout.separator
         names = {name for header in self.first.headers for name in header if name}
@@ -193,7 +193,7 @@ def _pieces(stream: TextIO, size: int) -> Iterator[tuple[str, bool]]:
         text = following
 
 
-def _check_width(layout: Layout, line: int, cells: list[str]) -> None:
+def check_width(layout: Layout, line: int, cells: list[str]) -> None:
     """Refuse a row that has lost or gained cells, since its columns may have shifted."""
     if len(cells) < layout.fewest or filled(cells) > layout.width:
         cause = ", so header and rows differ in width" if line == layout.start + 1 else ""

@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from ldcore.io.cells import BLANKS, filled, is_number, number, split
-from ldcore.io.text import notice
+from ldcore.io.columns.cells import BLANKS, filled, is_number, number, split
+from ldcore.io.columns.text import notice
 
 SEPARATORS = (",", ";", "\t", BLANKS)
 DECLARATION = re.compile(r'\s*#! FIELDS|@\s*s(\d+)\s+legend\s+"(.*)"')
@@ -19,12 +19,12 @@ _PROSE = re.compile(r"\s(the|of|vs\.?|versus|against|at|for|and|with|from|gmx)\s
 _UNIT = re.compile(r"[-=1%]*|[(\[].*|[^(\[]*[/^].*|[fpnµ]s|nm|Å|K|eV|kJ|kT|deg|rad|bar|atm")
 _SPELLINGS = {"n": "size", "β": "beta", "counts": "count", "centre": "center"}
 _COUNTER = re.compile(r"(time|mc|md)?_?(step|sweep|frame|cycle|iter(ation)?)s?|time|t")
-_BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
+BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
 
 
 def spelling(name: str) -> str:
     """A name in lower case, without its number in front or its unit in brackets."""
-    bare = re.sub(rf"^/|^{_NUMBERING}|{_BRACKETS.pattern}", "", name)
+    bare = re.sub(rf"^/|^{_NUMBERING}|{BRACKETS.pattern}", "", name)
     plain = "_".join(bare.casefold().replace("-", "_").split())
     return _SPELLINGS.get(plain, plain)
 
@@ -35,8 +35,8 @@ def matches(names: list[str], wanted: str) -> list[int]:
     A unit in brackets may be left out, but not exchanged: c[2] is not c[1].
     """
     for spelt in (str.strip, str.casefold, spelling):
-        if spelt is spelling and _BRACKETS.search(wanted):
-            names = ["" if _BRACKETS.search(name) else name for name in names]
+        if spelt is spelling and BRACKETS.search(wanted):
+            names = ["" if BRACKETS.search(name) else name for name in names]
         if found := [i for i, name in enumerate(names) if spelt(name) == spelt(wanted) != ""]:
             return found
     return []

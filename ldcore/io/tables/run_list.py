@@ -9,15 +9,15 @@ import numpy as np
 
 from ldcore.exceptions import InputError
 from ldcore.io import limits
-from ldcore.io.block import Column, Reader, Wanted, joined
-from ldcore.io.cells import is_number
-from ldcore.io.header import WEIGHTS, Header
-from ldcore.io.layout import Layout, data_layout
-from ldcore.io.names import matches, spelling
-from ldcore.io.series import Series
-from ldcore.io.settings import Options, Row
-from ldcore.io.sources import open_columns
-from ldcore.io.text import notice
+from ldcore.io.columns.block import Column, Reader, Wanted, joined
+from ldcore.io.columns.cells import is_number
+from ldcore.io.columns.layout import Layout, data_layout
+from ldcore.io.columns.names import matches, spelling
+from ldcore.io.columns.sources import open_columns
+from ldcore.io.columns.text import notice
+from ldcore.io.tables.header import WEIGHTS, Header
+from ldcore.io.tables.series import Series
+from ldcore.io.tables.settings import Options, Row
 from ldcore.io.writing import original_text
 from ldcore.runs import Run
 

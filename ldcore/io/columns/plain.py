@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ldcore.io.cells import BLANKS
-from ldcore.io.layout import Layout
-from ldcore.io.text import occurrences
+from ldcore.io.columns.cells import BLANKS
+from ldcore.io.columns.layout import Layout
+from ldcore.io.columns.text import occurrences
+from ldcore.validation import Floats
 
 _ODD_START = re.compile(r"\n[\s\ufeff#@%!`]")
 
@@ -49,15 +50,25 @@ def parse(
     if table.shape[1] != layout.width or (is_quoted and len(table) != occurrences(data, "\n")):
         return None
     cells = {p: table[p].values for p in {*kinds, last}}
-    for p in (p for p in kinds if kinds[p] is float and not np.isfinite(cells[p]).all()):
-        if p not in counts or np.isinf(cells[p]).any() or "nan" in text.lower():
-            return None
+    if not all(_are_numbers(cells[p], p in counts, data) for p in kinds if kinds[p] is float):
+        return None
     # pandas refuses a row that is too long, but pads one that is too short.
     nothing = "" if last in kinds else b""
     if not (np.isnan(cells[last]) if kinds.get(last) is float else cells[last] == nothing).any():
         return cells
-    is_full = occurrences(data, layout.separator) == len(table) * (layout.width - 1)
+    unquoted = re.sub(rb'"[^"]*"', b"", data) if is_quoted else data
+    is_full = occurrences(unquoted, layout.separator) == len(table) * (layout.width - 1)
     return cells if is_full and layout.separator != BLANKS else None
+
+
+def _are_numbers(values: Floats, may_be_empty: bool, data: bytes) -> bool:
+    """pandas also reads inf, nan, and a whole column of true and false."""
+    is_finite = np.isfinite(values).all()
+    if not is_finite and (not may_be_empty or np.isinf(values).any()):
+        return False
+    if is_finite and not set(values[:50]) <= {0, 1}:
+        return True
+    return not any(map(data.lower().__contains__, (b"nan", b"true", b"false")))
 
 
 def _is_odd(layout: Layout, text: str, data: bytes) -> bool:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ldcore.exceptions import InputError
-from ldcore.io.cells import BLANKS, is_number, number, split
-from ldcore.io.layout import COMMENT, Layout, table_layout, uncommented
-from ldcore.io.names import names_in, spelling
-from ldcore.io.text import notice
+from ldcore.io.columns.cells import BLANKS, is_number, number, split
+from ldcore.io.columns.layout import COMMENT, Layout, table_layout, uncommented
+from ldcore.io.columns.names import names_in, spelling
+from ldcore.io.columns.text import notice
 
 BIAS = ("q", "beta", "t", "center", "k", "period", "bias_file")
 RECORD = ("label", "thinning", "burn_in_steps", "inefficiency", "round_trips", "calls", "stopped")

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from ldcore.exceptions import InputError
-from ldcore.io.header import Header, header_layout
-from ldcore.io.names import spelling
-from ldcore.io.run_list import read_entries, read_listed
-from ldcore.io.samples_table import read_samples
-from ldcore.io.settings import Options
-from ldcore.io.sources import open_columns
-from ldcore.io.text import notice
+from ldcore.io.columns.names import spelling
+from ldcore.io.columns.sources import open_columns
+from ldcore.io.columns.text import notice
+from ldcore.io.tables.header import Header, header_layout
+from ldcore.io.tables.run_list import read_entries, read_listed
+from ldcore.io.tables.samples_table import read_samples
+from ldcore.io.tables.settings import Options
 from ldcore.runs import Run, Umbrella
 
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ldcore.exceptions import InputError
-from ldcore.io.block import Wanted, joined
-from ldcore.io.header import Header
-from ldcore.io.layout import data_layout
-from ldcore.io.names import matches
-from ldcore.io.rows import cell_number
-from ldcore.io.sources import open_columns
-from ldcore.io.text import notice
+from ldcore.io.columns.block import Wanted, joined
+from ldcore.io.columns.layout import data_layout
+from ldcore.io.columns.names import matches
+from ldcore.io.columns.rows import cell_number
+from ldcore.io.columns.sources import open_columns
+from ldcore.io.columns.text import notice
+from ldcore.io.tables.header import Header
 from ldcore.io.writing import EVERY_S, original_text
 from ldcore.runs import BiasCurve, BiasTable, Umbrella
 from ldcore.validation import finite_number, whole_number

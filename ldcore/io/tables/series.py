@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ldcore.exceptions import InputError
-from ldcore.io.block import Block, Column
-from ldcore.io.layout import Layout
-from ldcore.io.rows import cell_number
-from ldcore.io.settings import Options, Row
-from ldcore.io.text import notice
+from ldcore.io.columns.block import Block, Column
+from ldcore.io.columns.layout import Layout
+from ldcore.io.columns.rows import cell_number
+from ldcore.io.columns.text import notice
+from ldcore.io.tables.settings import Options, Row
 from ldcore.runs import Run
 from ldcore.validation import Floats
 
@@ -59,7 +59,7 @@ class Series:
                 f"{self.row.place}: the values only rise or fall, as steps or bins do. Choose "
                 "another column or, for a histogram, give the counts as `count`."
             )
-        values = _totals(values, fields["size"]) if options.per_site else values
+        values = totals(values, fields["size"]) if options.per_site else values
         fields["per_site"] = bool(options.per_site)
         fields["burn_in"] += burn_in * fields["thinning"]
         columns = self._name(self.samples) + f" times {fields['size']}" * options.per_site
@@ -132,14 +132,14 @@ def _without_repeats(path: str, rows: Block, step: int, samples: Column) -> Bloc
     return rows if is_coarse else rows.take(~replaced.to_numpy())
 
 
-def _totals(per_site: Floats, size: int) -> Floats:
+def totals(per_site: Floats, size: int) -> Floats:
     """S from S/size: whole numbers, if the rounding of the printed digits explains the rest."""
-    totals = per_site * size
-    whole = np.rint(totals)
-    miss = np.abs(totals - whole)
+    scaled = per_site * size
+    whole = np.rint(scaled)
+    miss = np.abs(scaled - whole)
     if miss.max() > 0.2:
-        return totals
+        return scaled
     decimals = next((d for d in range(12) if np.array_equal(per_site.round(d), per_site)), 12)
     # Fixed decimals, or the six significant digits that C and C++ print by default.
-    rounding = np.maximum(0.5 * size * 10.0**-decimals, 5e-6 * np.abs(totals))
-    return whole if (miss <= 1.001 * rounding).all() else totals
+    rounding = np.maximum(0.5 * size * 10.0**-decimals, 5e-6 * np.abs(scaled))
+    return whole if (miss <= 1.001 * rounding).all() else scaled

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from ldcore.io.cells import filled, is_number, number, split
-from ldcore.io.layout import Layout, uncommented
-from ldcore.io.text import notice
+from ldcore.io.columns.cells import filled, is_number, number, split
+from ldcore.io.columns.layout import Layout, uncommented
+from ldcore.io.columns.text import notice
 
 _UNFINISHED_NUMBER = re.compile(r"[+\-−]?([.,]?|[\d.,]+([EeDd][+-]?|[+-]\d{0,2}))")
 _ROWS_COMPARED = 200

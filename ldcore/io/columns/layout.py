@@ -9,8 +9,17 @@ from pathlib import Path
 from statistics import mode
 
 from ldcore.exceptions import InputError
-from ldcore.io.cells import BLANKS, VECTOR, decimal_mark, filled, is_number, is_value, number, split
-from ldcore.io.names import (
+from ldcore.io.columns.cells import (
+    BLANKS,
+    VECTOR,
+    decimal_mark,
+    filled,
+    is_number,
+    is_value,
+    number,
+    split,
+)
+from ldcore.io.columns.names import (
     SEPARATORS,
     counter,
     headers_in,
@@ -19,7 +28,7 @@ from ldcore.io.names import (
     names_in,
     spelling,
 )
-from ldcore.io.text import notice
+from ldcore.io.columns.text import notice
 from ldcore.validation import whole_number
 
 # Spreadsheets write failed cells as #DIV/0! or #N/A, and those are no comments.

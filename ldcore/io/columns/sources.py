@@ -19,11 +19,11 @@ from numpy.lib import format as npy
 
 from ldcore.exceptions import InputError
 from ldcore.io import limits
-from ldcore.io.block import Block, Reader, Wanted
-from ldcore.io.layout import COMMENT, Layout
-from ldcore.io.names import counter
-from ldcore.io.rows import Rows
-from ldcore.io.text import as_text, open_bytes, thermo_only
+from ldcore.io.columns.block import Block, Reader, Wanted
+from ldcore.io.columns.layout import COMMENT, Layout
+from ldcore.io.columns.names import counter
+from ldcore.io.columns.rows import Rows
+from ldcore.io.columns.text import as_text, open_bytes, thermo_only
 
 Array = tuple[str, tuple[int, ...], np.dtype, Callable[[], Any]]
 """A name, a shape and a type, which cost nothing to know, and the means to load the array."""

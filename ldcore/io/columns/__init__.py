@@ -1,0 +1,1 @@
+"""Any file as columns, whatever they mean. `sources` is the way in."""
