@@ -106,13 +106,14 @@ class Influence:
         first_tk, sum_bt = np.zeros_like(lambda_tk), np.zeros((blocks.count, count))
         covariance_tt = RIDGE * lambda_tk @ lambda_tk.T
         for chunk, u in enumerate(chunks):
-            h_tu = quick(u, t) + lambda_tk @ mixture.shares(u)
+            share_ku = mixture.shares(u)
+            h_tu = quick(u, t) + lambda_tk @ share_ku
             counted_tu = h_tu * mixture.pool.count_u[u]
-            first_tk += counted_tu @ mixture.shares(u).T
-            covariance_tt += counted_tu @ h_tu.T
+            first_tk += counted_tu @ share_ku.T
+            covariance_tt += counted_tu * (self.pool.stated_k @ share_ku) @ h_tu.T
             if blocks.runs:
                 sum_bt += blocks.sums(mixture.pool, chunk, h_tu)[0]
-        covariance_tt -= first_tk / self.pool.n_k @ first_tk.T
+        covariance_tt -= first_tk * (self.pool.stated_k / self.pool.n_k) @ first_tk.T
         for r in range(len(blocks.runs)):
             excess_bt = blocks.excess(r, sum_bt)
             paired_bt = excess_bt[1:] + excess_bt[:-1]
