@@ -6,6 +6,7 @@ runs, so that a large set of good runs is no likelier to raise an alarm than a s
 
 from collections.abc import Iterable
 
+from ldcore.quality.bins import bin_notices
 from ldcore.quality.chains import chain_notices
 from ldcore.quality.labels import label_notices
 from ldcore.quality.notice import ALL_RUNS, Notice, run_name
@@ -37,4 +38,4 @@ def check_size(runs: list[Run], total: int) -> list[Notice]:
     # A run with a fault of its own would only bring its neighbours under suspicion.
     faulty = {run for notice in notices for run in notice.suspects}
     sound = [run for run in ordered if run.equilibrated and run.varies and run not in faulty]
-    return notices + label_notices(sound, level)
+    return notices + bin_notices(sound) + label_notices(sound, level)

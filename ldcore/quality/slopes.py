@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from ldcore.quality.bins import bins_differ
 from ldcore.runs import Run, tally
 from ldcore.timeseries import statistical_inefficiency
 from ldcore.validation import Floats
@@ -114,7 +115,7 @@ class Pair:
         """The functions of S that the log odds may be made of: 1, x, and waves in the rank of S."""
         values, _, x = np.concatenate(self.sides, axis=1)
         line = np.stack([np.ones_like(x), (x - x.mean()) / self._scale])
-        if self.plain:
+        if self.plain or bins_differ(self.low, self.high):
             return line
         if period := self.low.period:
             values = (values - self.low.position + period / 2) % period

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ldcore.exceptions import ConvergenceError, InputError
 from ldcore.quality.checks import Notice, check_size
 from ldcore.results import Estimate, Reasons, join_reasons, reason_where
-from ldcore.reweighting import appendix, density, peaks, support, verdict
+from ldcore.reweighting import appendix, density, peaks, rims, support, verdict
 from ldcore.reweighting.influence import Influence, Terms
 from ldcore.reweighting.mixture import Pool, Tilt
 from ldcore.reweighting.solver import solve
@@ -169,8 +169,11 @@ class Ensemble:
         tilt = self._tilt(q)
         target = log_generating(tilt, self._reference)
         sides = [support.weight_above(tilt, gap) > 0.5 for gap in self.gaps]
-        reasons = join_reasons(self._doubts(tilt), self._link(self._reference, sides, tilt.q_t))
-        pair = np.array([target.value_t, self._error(target, errors)]) / self.size
+        lost_t = np.abs(self._unseen(tilt)[0] - self._unseen(self._reference)[0]).sum(axis=0)
+        error_t, cut = rims.allow_for(self._error(target, errors), lost_t)
+        link = self._link(self._reference, sides, tilt.q_t)
+        reasons = join_reasons(self._doubts(tilt), link, cut)
+        pair = np.array([target.value_t, error_t]) / self.size
         value_t, error_t = np.where(tilt.q_t == self.reference_q, 0.0, pair)  # by definition
         estimate = _estimate("q", q, value_t, error_t, reasons)
         return self._judged(estimate, lambda sound: sound.scgf(q, errors))
@@ -179,9 +182,9 @@ class Ensemble:
         """mu(q; N) = <S>/N under the bias q, Eq. (9)."""
         tilt = self._tilt(q)
         target = tilted_mean(tilt)
-        error = self._error(target, errors)
-        value_t, error_t = target.value_t / self.size, error / self.size
-        estimate = _estimate("q", q, value_t, error_t, self._doubts(tilt))
+        error, cut = rims.allow_for(self._error(target, errors), self._unseen(tilt)[1].sum(axis=0))
+        reasons = join_reasons(self._doubts(tilt), cut)
+        estimate = _estimate("q", q, target.value_t / self.size, error / self.size, reasons)
         return self._judged(estimate, lambda sound: sound.mean(q, errors))
 
     def correlation(self, q: ArrayLike) -> Floats:
@@ -242,12 +245,16 @@ class Ensemble:
             variance_t = local.terms_tu.power(2) @ self._pool.count_u
         else:
             variance_t = self._influence.variance(_density_terms(local, tilt), len(at_t))
-        reasons = join_reasons(
-            local.doubts,
-            self._link(tilt, [at_t > gap.boundary for gap in self.gaps], at_t),
-        )
         log_t = local.log_t + tilt.q_t * (at_t - self._pool.centre) - tilt.log_z_t
         error_t = np.where(local.count_t > 0, np.sqrt(variance_t), np.nan)
+        error_t, cut = rims.allow_for(error_t, self._unseen(tilt)[0].sum())
+        is_mixed_t = np.full(len(at_t), any(notice.kind == "bins" for notice in self.notices))
+        reasons = join_reasons(
+            reason_where(is_mixed_t, "the histograms differ in their bins"),
+            local.doubts,
+            self._link(tilt, [at_t > gap.boundary for gap in self.gaps], at_t),
+            reason_where(cut != "", _at(tilt, support.BEYOND)),
+        )
         estimate = _estimate("S", values, log_t, error_t, reasons)
         return self._judged(estimate, lambda sound: sound.log_distribution(values, q, errors))
 
@@ -313,12 +320,17 @@ class Ensemble:
         return join_reasons(
             reason_where(unsettled, "a run did not equilibrate"),
             support.doubts(tilt, self.gaps, self.step),
+            reason_where(self._unseen(tilt)[0].sum(axis=0) > rims.MAX_UNSEEN, support.BEYOND),
         )
+
+    @cached_property
+    def _unseen(self) -> Callable[[Tilt], tuple[Floats, Floats]]:
+        return lru_cache(2)(partial(rims.unseen, rims=rims.find_rims(self._mixture, self.step)))
 
     def _link(self, origin: Tilt, sides: list[np.ndarray], points: Floats) -> Reasons:
         """What speaks against relating `points`, on the given sides of the gaps, to `origin`."""
         doubt = self._doubts(origin)[0]
-        reasons = [np.full(len(points), doubt and f"at q = {origin.q_t[0]:.4g}: {doubt}", object)]
+        reasons = [np.full(len(points), doubt and _at(origin, doubt), object)]
         for gap, above in zip(self.gaps, sides, strict=True):
             reasons.append(
                 reason_where(above != (support.weight_above(origin, gap) > 0.5), str(gap))
@@ -328,6 +340,10 @@ class Ensemble:
 
 Samples = Iterable[Run] | Mapping[int, Ensemble]
 """Runs of several sizes, or what `reweight_sizes` made of them."""
+
+
+def _at(origin: Tilt, doubt: str) -> str:
+    return f"at q = {origin.q_t[0]:.4g}: {doubt}"
 
 
 def _density_terms(local: density.LocalDensity, tilt: Tilt) -> Terms:

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ldcore.reweighting.nodes import Nodes
-from ldcore.runs import Run, tally
+from ldcore.runs import BiasTable, Run, tally
 from ldcore.validation import Floats
 
 CHUNK = 2**17
@@ -74,6 +74,11 @@ class Pool:
         """Slices that cover u."""
         width = max(256, CHUNK // max(len(self.runs), 64))
         return (slice(start, start + width) for start in range(0, len(self.value_u), width))
+
+    def is_impossible(self, value: float) -> bool:
+        """Whether a value is outside a `BiasTable`, which lists every possible S."""
+        tables = [len(run.bias.log_weights) for run in self.runs if isinstance(run.bias, BiasTable)]
+        return bool(tables) and not 0 <= value < max(tables)
 
     def log_bias(self, k: int, values: Floats) -> Floats:
         """The log weight that run k gives to `values`."""

@@ -6,7 +6,6 @@ import numpy as np
 
 from ldcore.results import Reasons, join_reasons, reason_where
 from ldcore.reweighting.mixture import Mixture, Tilt
-from ldcore.runs import BiasTable
 from ldcore.validation import Floats
 
 MIN_SHARED = 10
@@ -17,6 +16,8 @@ MIN_EFFECTIVE = 30
 
 MAX_EDGE_WEIGHT = 0.05
 """The most weight that one further sample, just beyond those seen, may carry."""
+
+BEYOND = "beyond the sampled range"
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def doubts(tilt: Tilt, gaps: tuple[Gap, ...], step: float) -> Reasons:
     """What speaks against averages at each bias."""
     reasons = [
         reason_where(tilt.effective_t < MIN_EFFECTIVE, "few effective samples"),
-        reason_where(_edge_weight(tilt, step) > MAX_EDGE_WEIGHT, "beyond the sampled range"),
+        reason_where(_edge_weight(tilt, step) > MAX_EDGE_WEIGHT, BEYOND),
     ]
     for gap in gaps:
         straddles = np.abs(weight_above(tilt, gap) - 0.5) < 0.49
@@ -109,13 +110,12 @@ def _edge_weight(tilt: Tilt, step: float) -> Floats:
     stays large however far q is pushed.
     """
     mixture, pool = tilt.mixture, tilt.mixture.pool
-    tables = [len(run.bias.log_weights) for run in pool.runs if isinstance(run.bias, BiasTable)]
     log_weight_t = np.full(len(tilt.q_t), -np.inf)
     step = np.diff(pool.value_u).min(initial=step) if step else 0  # irregular values may be closer
     for end, outward in ((0, -step), (-1, step)):
         beyond = pool.value_u[end] + outward
-        if tables and not 0 <= beyond < max(tables):
-            continue  # a table lists every possible S
+        if pool.is_impossible(beyond):
+            continue
         log_d = pool.mix(mixture.f_k, np.array([beyond]))[0][0]
         if log_d < -1e299:  # behind a wall: take it to be as likely as the last value
             log_d = mixture.log_d_u[end] - np.log(pool.count_u[end])

@@ -1,0 +1,102 @@
+"""What lies beyond the samples, where a wall or a spring has ended them and the law goes on.
+
+The effective sample size does not show this, since the run is well sampled right up to its rim.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ldcore.results import Reasons, reason_where
+from ldcore.reweighting.density import local_density
+from ldcore.reweighting.mixture import Mixture, Tilt
+from ldcore.reweighting.support import BEYOND
+from ldcore.validation import Floats
+
+RIM = 40
+"""The outermost samples, which show how an end comes about. P(S) is known from their middle on."""
+
+MISSED = 30
+"""If this many samples were to be expected past an end, it is the law that ends there."""
+
+MAX_UNSEEN = 0.2
+"""The most probability beyond the rims. More than that cannot even be estimated."""
+
+
+class Rim(NamedTuple):
+    """ln P at some `depths` inside an `end` of the samples, and the `room` for S beyond it."""
+
+    end: float
+    room: float
+    depths: Floats
+    values: Floats
+    log_p: Floats
+
+
+def find_rims(mixture: Mixture, step: float) -> list[Rim]:
+    """The ends past which the law may go on. For an angle, they are those of the widest hole."""
+    pool, rims = mixture.pool, []
+    order, room, period = np.arange(len(pool.value_u)), np.inf, pool.runs[0].period
+    if period:
+        holes = np.diff(pool.value_u, prepend=pool.value_u[-1] - period)
+        order, room = np.roll(order, -holes.argmax()), max(holes.max() - step, 0)
+    for u, outward in () if pool.exponential else ((order, -1), (order[::-1], 1)):
+        end = pool.value_u[u[0]]
+        depth_u = (end - pool.value_u[u]) * outward % (period or np.inf) + step / 2
+        outer_u = np.cumsum(pool.count_u[u]) if step else np.arange(len(u)) + 1  # chains repeat
+        first, last = outer_u.searchsorted([RIM / 2, RIM]).clip(max=len(u) - 1)
+        span, outer = depth_u[last] + step / 2, outer_u[last]
+        inner = outer_u[depth_u.searchsorted(2 * span, "right") - 1] - outer
+        thinning = min(outer / max(inner, 1), _passing(mixture, end, outward * span))
+        is_cut = outer * thinning < MISSED * (1 - thinning)
+        if is_cut and not pool.is_impossible(end + outward * step):
+            wanted = depth_u[first] + (depth_u[-1] - depth_u[first]) * np.geomspace(2e-3, 0.5, 9)
+            chosen = np.union1d(first, depth_u.searchsorted(wanted))
+            values = pool.value_u[u[chosen]]
+            log_p = local_density(mixture, values, step).log_t
+            if (known := np.isfinite(log_p)).any():
+                rims.append(Rim(end, room, depth_u[chosen][known], values[known], log_p[known]))
+    return rims
+
+
+def _passing(mixture: Mixture, end: float, distance: float) -> float:
+    """By what factor the biases, apart from exp(q S), thin out the samples beyond an end."""
+    pool, factor = mixture.pool, 0.0
+    for run, (share,) in zip(pool.runs, pool.mix(mixture.f_k, np.array([end]))[1], strict=True):
+        if share > 1e-30:
+            here, there = run.bias(np.array([end, end + distance])) if run.bias else (0, 0)
+            factor += share * np.exp(min(there - here, 50))
+    return factor
+
+
+def allow_for(error_t: Floats, bias_t: Floats) -> tuple[Floats, Reasons]:
+    """Widen an error by what is unseen, and flag it where that outweighs the noise."""
+    wider_t = np.hypot(error_t, np.where(bias_t > 0.1 * error_t, bias_t, 0))
+    return wider_t, reason_where(bias_t > 3 * error_t + 1e-12, BEYOND)
+
+
+def unseen(tilt: Tilt, rims: list[Rim]) -> tuple[Floats, Floats]:
+    """The probability beyond each rim, and how far it would move the mean, with axes (rim, t).
+
+    The log of the tilted law goes on with the slope of its last half standard deviation, for at
+    most three. It bends down as it does further in, but by at most half of a Gaussian's bend.
+    """
+    pool, t = tilt.mixture.pool, np.arange(len(tilt.q_t))
+    chance_rt, shift_rt = np.zeros((2, len(rims), len(t)))
+    if rims:
+        spread_t = np.sqrt((tilt.average(pool.x_u**2) - tilt.mean_t**2).clip(min=1e-100))
+    for r, (end, room, depths, values, log_p) in enumerate(rims):
+        log_tj = log_p + np.outer(tilt.q_t, values - pool.centre) - tilt.log_z_t[:, None]
+        j = depths.searchsorted(depths[0] + spread_t / 2, "right")
+        near_far = np.array([j, j + 2]).clip(max=len(depths) - 1)
+        near, far = (depths[near_far] - depths[0]).clip(min=1e-100)
+        steep, shallow = (log_tj[t, near_far] - log_tj[:, 0]) / [near, far]
+        bend_t = (2 * (steep - shallow) / (far - near).clip(min=1e-100)).clip(0, 0.5 / spread_t**2)
+        fall_t = (
+            steep + bend_t * (near + depths[0]) / 2
+        )  # midway between the last point and the end
+        rate_t = np.hypot((fall_t + bend_t * depths[0] / 2).clip(min=0), np.sqrt(bend_t))
+        reach_t = np.minimum(1 / np.maximum(rate_t, 1 / (3 * spread_t)), room)
+        chance_rt[r] = np.exp((log_tj[:, 0] - fall_t * depths[0]).clip(max=100)) * reach_t
+        shift_rt[r] = chance_rt[r] * (np.abs(end - pool.centre - tilt.mean_t) + reach_t)
+    return chance_rt, shift_rt

@@ -1,0 +1,83 @@
+"""Windows and walls end the samples, but not the law."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import ldcore as ld
+from ldcore.runs import BiasCurve, Umbrella
+
+LINE, HALF_LINE = np.arange(-12, 12, 0.001), np.arange(0.0005, 60, 0.001)
+ANGLE, HEADS = np.arange(-179.99, 180, 0.02), np.arange(101.0)
+LOG_HEADS = stats.binom.logpmf(HEADS, 100, 0.5)
+NORMAL, WAITING = (LINE, -(LINE**2) / 2), (HALF_LINE, -HALF_LINE)
+COINS, RING = (HEADS, LOG_HEADS), (ANGLE, 3 * np.cos(np.radians(ANGLE)))
+
+
+def windows(first, last, count, k, period=None):
+    return [Umbrella(center, k, period) for center in np.linspace(first, last, count)]
+
+
+def walled(low, high):
+    return [BiasCurve(HEADS[low : high + 1], -LOG_HEADS[low : high + 1])] * 10
+
+
+def judged(law, biases, q):
+    """For the mean, Psi and ln P: the share of reliable points, and their worst miss in bars."""
+    (grid, log_p), rng = law, np.random.default_rng(1)
+    log_p = special.log_softmax(log_p)
+    drawn = [rng.choice(grid, 2000, p=special.softmax(log_p + bias(grid))) for bias in biases]
+    ensemble = ld.reweight([ld.Run(1, 0, x, bias=b) for x, b in zip(drawn, biases, strict=True)])
+    at = np.quantile(drawn, np.linspace(0.05, 0.95, 9), method="nearest")
+    tilted = log_p + np.outer(q, grid)
+    pairs = [
+        (ensemble.mean(q), special.softmax(tilted, axis=1) @ grid),
+        (ensemble.scgf(q), special.logsumexp(tilted, axis=1)),
+        (ensemble.log_distribution(at), np.interp(at, grid, log_p) - np.log(grid[1] - grid[0])),
+    ]
+    misses = [(np.abs(e.value - exact) / e.error)[e.reliable].max(initial=0) for e, exact in pairs]
+    return np.array([e.reliable.mean() for e, _ in pairs]), max(misses)
+
+
+@pytest.mark.parametrize(
+    ("law", "biases", "q"),
+    [
+        (NORMAL, windows(-3, 3, 16, 20), (-5, 5)),
+        (NORMAL, windows(-4, 4, 5, 1), (-5, 5)),
+        (NORMAL, [BiasCurve(x := np.linspace(-4, 4, 41), x**2 / 2)] * 5, (-6, 6)),
+        (WAITING, windows(0, 4, 9, 10), (-3, 0.8)),
+        (COINS, walled(30, 70), (-1.2, 1.2)),
+    ],
+    ids=["windows", "soft windows", "walls", "a long tail", "a lattice"],
+)
+def test_a_bias_that_leads_past_the_last_samples_is_flagged(law, biases, q):
+    reliable, miss = judged(law, biases, np.linspace(*q, 40))
+    assert miss < 4.5 and 0.2 < reliable[0] < 0.95 and reliable[2] == 1
+
+
+@pytest.mark.parametrize(
+    ("law", "biases"),
+    [
+        (NORMAL, windows(0.8, 6, 14, 20)),
+        (COINS, walled(44, 56)),
+        (RING, windows(60, 300, 13, 0.01, 360)),
+    ],
+    ids=["one side", "narrow walls", "an arc"],
+)
+def test_a_law_that_is_sampled_in_part_cannot_be_normalised(law, biases):
+    reliable, _ = judged(law, biases, np.array([1e-3]))
+    assert not reliable.any()
+
+
+@pytest.mark.parametrize(
+    ("law", "biases", "q"),
+    [
+        ((HALF_LINE[:1000], np.zeros(1000)), windows(0, 1, 11, 200), (-20, 20)),
+        (COINS, walled(0, 100), (-2, 2)),
+        (RING, windows(-180, 160, 18, 0.01, 360), (-0.02, 0.02)),
+    ],
+    ids=["hard ends", "the whole range", "a ring"],
+)
+def test_a_law_that_ends_by_itself_is_not_flagged(law, biases, q):
+    reliable, miss = judged(law, biases, np.linspace(*q, 20))
+    assert miss < 4.5 and reliable.min() == 1
