@@ -30,9 +30,11 @@ def bin_notices(runs: list[Run]) -> list[Notice]:
         return []
     for a, b in pairwise(sorted(runs, key=lambda run: run.position)):
         if bins_differ(a, b):
+            # Where a window or a wall ends the samples, the averages need P(S) too.
+            suspects = tuple(runs) if any(run.bias for run in runs) else ()
             message = (
-                "They are not on the same bins. Psi and the mean do not mind, but P(S) cannot be "
-                "counted. For that, bin all runs of a size alike, or give the samples."
+                "They are not on the same bins, so P(S) cannot be counted. Bin all runs of a size "
+                "alike, or give the samples."
             )
-            return [Notice(a.size, f"{run_name(a)} and {run_name(b)}", "bins", message)]
+            return [Notice(a.size, f"{run_name(a)} and {run_name(b)}", "bins", message, suspects)]
     return []

@@ -13,7 +13,10 @@ from ldcore.runs import Run, Umbrella
 AGREES = 1e-3
 """The p-value above which two runs are taken to agree, once something has been found."""
 
-_WINDOWS = "Check the units of k and S, the factor 1/2 in the spring, and an angle's period."
+_WINDOWS = (
+    "Check the units of k and S, the factor 1/2 in the spring, an angle's period, and that any "
+    "bins are narrow."
+)
 
 
 def label_notices(runs: list[Run], level: float) -> list[Notice]:

@@ -46,7 +46,7 @@ class LocalDensity(NamedTuple):
 
 def lattice_step(pool: Pool) -> float:
     """The spacing of the possible values of S; 1 if it is irregular; 0 if S is continuous."""
-    spacing, distinct = _spacing(pool), len(pool.value_u)
+    spacing, distinct = lattice_spacing(pool), len(pool.value_u)
     if not spacing:
         return float(pool.visits >= MIN_COUNT * distinct)
     if pool.spread < 20 * spacing or any(isinstance(run.bias, BiasTable) for run in pool.runs):
@@ -55,7 +55,7 @@ def lattice_step(pool: Pool) -> float:
     return spacing if pool.n_k.sum() >= enough * distinct and not _is_rounding(spacing) else 0.0
 
 
-def _spacing(pool: Pool) -> float:
+def lattice_spacing(pool: Pool) -> float:
     """The step of the lattice that all values lie on, however fine; 0 if there is none."""
     gaps = np.diff(pool.value_u)
     if not gaps.size:
@@ -81,7 +81,7 @@ def default_grid(pool: Pool, step: float) -> Floats:
     low, high = pool.value_u[[0, -1]]
     if step:
         sites = round((high - low) / step) + 1
-        dense = _spacing(pool) and sites <= max(20 * len(pool.value_u), 10_000)
+        dense = lattice_spacing(pool) and sites <= max(20 * len(pool.value_u), 10_000)
         return np.linspace(low, high, sites) if dense else pool.value_u.copy()
     even, below_u = np.linspace(low, high, 200), np.cumsum(pool.count_u) / pool.n_k.sum()
     if pool.exponential or np.diff(np.interp(even, pool.value_u, below_u)).max() < 0.05:
@@ -91,7 +91,7 @@ def default_grid(pool: Pool, step: float) -> Floats:
 
 def local_density(mixture: Mixture, at_t: Floats, step: float) -> LocalDensity:
     """Count the samples at each value if there is a `step`, or where a lattice is well filled."""
-    pool, spacing = mixture.pool, _spacing(mixture.pool)
+    pool, spacing = mixture.pool, lattice_spacing(mixture.pool)
     counted_t = np.full(len(at_t), bool(step))
     if not step and spacing and not _is_rounding(spacing):
         counted_t = np.interp(at_t, pool.value_u, pool.count_u) >= 4 * WELL_FILLED

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ldcore.results import Reasons, reason_where
-from ldcore.reweighting.density import local_density
+from ldcore.reweighting.density import lattice_spacing, local_density
 from ldcore.reweighting.mixture import Mixture, Tilt
 from ldcore.reweighting.support import BEYOND
+from ldcore.runs import BiasTable
 from ldcore.validation import Floats
 
 RIM = 40
@@ -35,28 +36,42 @@ class Rim(NamedTuple):
 
 def find_rims(mixture: Mixture, step: float) -> list[Rim]:
     """The ends past which the law may go on. For an angle, they are those of the widest hole."""
-    pool, rims = mixture.pool, []
-    order, room, period = np.arange(len(pool.value_u)), np.inf, pool.runs[0].period
-    if period:
+    pool = mixture.pool
+    if pool.exponential:  # there the effective sample size tells
+        return []
+    order, room = np.arange(len(pool.value_u)), np.inf
+    if period := pool.runs[0].period:
         holes = np.diff(pool.value_u, prepend=pool.value_u[-1] - period)
         order, room = np.roll(order, -holes.argmax()), max(holes.max() - step, 0)
-    for u, outward in () if pool.exponential else ((order, -1), (order[::-1], 1)):
-        end = pool.value_u[u[0]]
-        depth_u = (end - pool.value_u[u]) * outward % (period or np.inf) + step / 2
-        outer_u = np.cumsum(pool.count_u[u]) if step else np.arange(len(u)) + 1  # chains repeat
-        first, last = outer_u.searchsorted([RIM / 2, RIM]).clip(max=len(u) - 1)
-        span, outer = depth_u[last] + step / 2, outer_u[last]
-        inner = outer_u[depth_u.searchsorted(2 * span, "right") - 1] - outer
-        thinning = min(outer / max(inner, 1), _passing(mixture, end, outward * span))
-        is_cut = outer * thinning < MISSED * (1 - thinning)
-        if is_cut and not pool.is_impossible(end + outward * step):
-            wanted = depth_u[first] + (depth_u[-1] - depth_u[first]) * np.geomspace(2e-3, 0.5, 9)
-            chosen = np.union1d(first, depth_u.searchsorted(wanted))
-            values = pool.value_u[u[chosen]]
-            log_p = local_density(mixture, values, step).log_t
-            if (known := np.isfinite(log_p)).any():
-                rims.append(Rim(end, room, depth_u[chosen][known], values[known], log_p[known]))
-    return rims
+    rims = _rim(mixture, step, order, -1, room), _rim(mixture, step, order[::-1], 1, room)
+    return [rim for rim in rims if rim is not None]
+
+
+def _rim(mixture: Mixture, step: float, u: np.ndarray, outward: int, room: float) -> Rim | None:
+    """The rim from which the values u lead inward; None if the law itself ends there."""
+    pool = mixture.pool
+    end, spacing = pool.value_u[u[0]], step and lattice_spacing(pool)
+    depth_u = (end - pool.value_u[u]) * outward % (pool.runs[0].period or np.inf) + spacing / 2
+    outer_u = np.cumsum(pool.count_u[u]) * pool.visits / pool.n_k.sum()  # less rejected moves
+    first, last = outer_u.searchsorted([RIM / 2, RIM]).clip(max=len(u) - 1)
+    span, outer = depth_u[last] + spacing / 2, outer_u[last]
+    inner = outer_u[depth_u.searchsorted(2 * span, "right") - 1] - outer
+    thinning = min(float(outer / max(inner, 1)), _passing(mixture, end, outward * span))
+    if outer * thinning >= MISSED * (1 - thinning) or pool.is_impossible(end + outward * spacing):
+        return None
+
+    wanted = depth_u[first] + (depth_u[-1] - depth_u[first]) * np.geomspace(2e-3, 0.5, 9)
+    chosen = np.union1d(first, depth_u.searchsorted(wanted))
+    values = pool.value_u[u[chosen]]
+    # A lattice's sites may be too thinly filled to count one by one. A table has nothing between.
+    is_fine = spacing and first > 3 and not any(isinstance(r.bias, BiasTable) for r in pool.runs)
+    log_p = local_density(mixture, values, 0 if is_fine else step).log_t
+    if step and not spacing:  # irregular values, whose probabilities are no density
+        log_p -= np.log(np.gradient(pool.value_u)[u[chosen]])
+    known = np.isfinite(log_p)
+    return (
+        Rim(end, room, depth_u[chosen][known], values[known], log_p[known]) if known.any() else None
+    )
 
 
 def _passing(mixture: Mixture, end: float, distance: float) -> float:
@@ -97,6 +112,7 @@ def unseen(tilt: Tilt, rims: list[Rim]) -> tuple[Floats, Floats]:
         )  # midway between the last point and the end
         rate_t = np.hypot((fall_t + bend_t * depths[0] / 2).clip(min=0), np.sqrt(bend_t))
         reach_t = np.minimum(1 / np.maximum(rate_t, 1 / (3 * spread_t)), room)
-        chance_rt[r] = np.exp((log_tj[:, 0] - fall_t * depths[0]).clip(max=100)) * reach_t
+        density_t = np.exp((log_tj[:, 0] - fall_t * depths[0]).clip(max=100))
+        chance_rt[r] = (density_t * reach_t).clip(max=1)
         shift_rt[r] = chance_rt[r] * (np.abs(end - pool.centre - tilt.mean_t) + reach_t)
     return chance_rt, shift_rt

@@ -40,7 +40,10 @@ def test_a_rerun_reads_properly(book, tmp_path, name):
 @pytest.mark.parametrize(("given", "labelled"), [({"tosses": "1e2"}, False), ({"seed": 8}, True)])
 def test_prose_is_labelled_only_if_a_value_differs(book, given, labelled):
     notebook = nbformat.read(book / "notebooks/coins.ipynb", as_version=4)
+    figure = notebook.cells[5].metadata.mystnb.figure
+    figure.caption = "The paper’s Fig. 1. Heads."
     mark_defaults_only(notebook, changed_parameters(notebook, given))
+    assert figure.caption.startswith("In the manner of the paper’s Fig. 1.") == labelled
     (claim,) = [cell.source for cell in notebook.cells if CLAIM in cell.source]
     assert ("default parameters" in claim) == labelled
 

@@ -126,3 +126,16 @@ def test_a_first_row_without_numbers_is_no_row_of_units(put):
     put("a", "1\n2\n"), put("b", "2\n1\n"), put("w", "S log_weight\n1 0.5\n2 0.7\n")
     for table in ("file,bias_file\na,w\nb,w\n", "file,center,k\na,,\nb,1,2\n"):
         assert [run.label for run in read_runs(put("t", table))] == ["a", "b"]
+
+
+@pytest.mark.parametrize("name", ["T/K", "T_K", "kT"])
+def test_a_temperature_of_windows_that_is_not_understood(read, name):
+    with pytest.warns(LdcoreWarning, match=f"the column '{name}' is ignored"):
+        read(f"center,k,S,{name}\n1,8,1.1,300\n1,8,0.9,300\n")
+
+
+@pytest.mark.parametrize("name", ["-lnW", "neg_log_weight"])
+def test_a_name_that_suggests_the_other_sign(read, put, name):
+    put("w", f"S,{name}\n0,0\n9,2\n")
+    with pytest.warns(LdcoreWarning, match="is taken as the log of the weight"):
+        read("size,S,bias_file\n9,1,w\n9,2,w\n")

@@ -173,6 +173,7 @@ def test_a_lammps_log(values):
     assert values("log", start, first, column="PotEng") == E[:201]
     padded = ["Step Temp PotEng\n", *rows("{i:8} 1.5 {E}", range(201)), end]
     padded.insert(9, "SHAKE stats (type/ave/delta) on step 7\n  4 1.111 2e-06\n  31 104.5 3e-05\n")
+    padded.insert(30, "SHAKE stats (type/ave/count) on step 27\n     4 1.111 9\n    31 104.5 8\n")
     assert values("log", start, padded, column="PotEng") == E[:201]
     second = ["Per MPI rank memory allocation = 3\nPotEng Step Temp\n"]
     second += rows("{E} {i} 1.5", range(200, 400))
@@ -210,3 +211,57 @@ def test_a_histogram_that_is_not_declared(put, table, said):
     put("h", (f"{i} {i * 7 % 11}\n" for i in range(50)))
     with pytest.warns(LdcoreWarning, match=said):
         read_runs(put("t", table))
+
+
+@pytest.mark.parametrize("title", ["# seed 4\n", "# energies of runs\n"])
+def test_a_comment_above_a_header_of_numbers(values, title):
+    table = pd.DataFrame({2.0: E, 2.5: M, 3.0: M}).to_csv(index=False)
+    assert values("a.csv", title, table, column="2.0") == E
+
+
+def test_a_first_sample_below_a_comment_is_kept(values):
+    assert values("a.csv", "# a run at q = 0\n0\n", rows("{E}")) == [0, *E]
+
+
+@pytest.mark.parametrize("cut", [10, 300])
+@pytest.mark.parametrize("order", [[1.5, 2.5], [2.5, 1.5]])
+def test_a_header_of_numbers_that_comes_again(values, cut, order):
+    frame = pd.DataFrame({1.5: E, 2.5: M})
+    parts = frame[:cut].to_csv(index=False), frame[cut:][order].to_csv(index=False)
+    assert values("a.csv", *parts, column="1.5") == E
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [("step E M", "Step m e"), ("0:t (ps) 1:E (eV) 2:M (T)", "0:t (ps) 1:M (T) 2:E (eV)")],
+)
+def test_a_header_that_comes_again_in_another_spelling(values, first, second):
+    parts = [f"# {first}\n", rows("{i} {E} {M}", range(200))]
+    parts += [f"# {second}\n", rows("{i} {M} {E}", range(200, 400))]
+    assert values("a", *parts, column="E") == E
+
+
+@pytest.mark.parametrize("name", ["count", "run", "bias_file", "beta"])
+def test_a_later_header_cannot_change_what_rows_mean(put, name):
+    table = put("t", f"size,q,S\n9,0,1\n9,0,2\nsize,q,S,{name}\n9,0,3,7\n9,0,4,7\n")
+    with pytest.raises(InputError, match=f"line 5: the header above brings the column {name}"):
+        read_runs(table)
+
+
+@pytest.mark.parametrize("name", ["step", "TS", "MCS", "time_ps"])
+def test_a_temperature_is_not_the_counter(values, name):
+    repeated = rows("2.3 {i} {E}", [*range(300), *range(250, 400)])
+    with pytest.warns(LdcoreWarning, match="replace the 50 that they repeat"):
+        assert values("a", f"T {name} E\n", repeated, column="E") == E
+
+
+def test_a_second_stage_with_a_longer_interval_loses_no_row(values):
+    steps = [*range(10, 2010, 10), *range(100, 20100, 100)]
+    with pytest.warns(LdcoreWarning, match="all are kept"):
+        assert values("a", "step E\n", rows("{i} {E}", steps, range(400)), column="E") == E
+
+
+def test_one_count_for_all_rows_makes_no_histogram(values, tmp_path):
+    np.savez(tmp_path / "a.npz", E=E, count=len(E))
+    with pytest.warns(LdcoreWarning, match="no count for each row"):
+        assert values("a.npz", column="E") == E

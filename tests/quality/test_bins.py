@@ -34,6 +34,7 @@ def test_windows_are_not_blamed_for_their_bins(bins, kinds):
         for c in np.linspace(-2, 2, 11)
     ]
     assert [notice.kind for notice in ld.check_runs(runs)] == kinds
+    assert ld.reweight(runs).mean(0).reliable == (not kinds)
 
 
 def test_irregular_values_that_all_runs_share_are_no_bins():

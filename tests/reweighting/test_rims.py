@@ -47,8 +47,9 @@ def judged(law, biases, q):
         (NORMAL, [BiasCurve(x := np.linspace(-4, 4, 41), x**2 / 2)] * 5, (-6, 6)),
         (WAITING, windows(0, 4, 9, 10), (-3, 0.8)),
         (COINS, walled(30, 70), (-1.2, 1.2)),
+        ((LINE[::20], -(LINE[::20] ** 2) / 2), windows(-3, 3, 16, 20), (-5, 5)),
     ],
-    ids=["windows", "soft windows", "walls", "a long tail", "a lattice"],
+    ids=["windows", "soft windows", "walls", "a long tail", "a lattice", "a fine lattice"],
 )
 def test_a_bias_that_leads_past_the_last_samples_is_flagged(law, biases, q):
     reliable, miss = judged(law, biases, np.linspace(*q, 40))

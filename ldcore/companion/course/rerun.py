@@ -14,7 +14,7 @@ from nbformat.v4 import new_markdown_cell
 
 from ldcore.companion.contents import teaching_chapters
 from ldcore.companion.course.handouts import in_solution, plain_notebook, read_chapter
-from ldcore.companion.course.references import References
+from ldcore.companion.course.references import References, figure_options
 from ldcore.companion.execute import parameter_values, run_notebook, tagged
 from ldcore.companion.parameters import read_numbers
 from ldcore.companion.report.page import to_page
@@ -73,6 +73,9 @@ def mark_defaults_only(
     changed = {name: changed[name] for name in changed if name not in ("n_jobs", "scheduler")}
     if not changed:
         return
+    for figure in map(figure_options, notebook.cells):
+        if figure.get("caption", "").startswith("The paper’s Fig."):
+            figure["caption"] = f"In the manner of t{figure['caption'][1:]}"
     passages = tagged(notebook, "defaults-only")
     title = "Written for the default parameters, and perhaps untrue of this run"
     for cell in passages:

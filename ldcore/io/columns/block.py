@@ -15,7 +15,7 @@ class Wanted:
     """The columns to read: `samples` and `counts` as numbers, `settings` and `text` as text.
 
     A bad number is refused if it is `used(row, column)`, with rows from 0, and is NaN if not.
-    So is an empty count.
+    So is an empty count. A later header is refused if it brings one of the `reserved` names.
     """
 
     samples: Sequence[Column] = ()
@@ -23,6 +23,7 @@ class Wanted:
     settings: Sequence[int] = ()
     text: Sequence[int] = ()
     used: Callable[[int, Column], bool] = lambda row, column: True
+    reserved: Sequence[str] = ()
 
     @property
     def kinds(self) -> dict[Column, type]:

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from itertools import islice, product, takewhile
+from itertools import islice, pairwise, product, takewhile
 from pathlib import Path
 from statistics import mode
 
@@ -27,6 +27,7 @@ from ldcore.io.columns.names import (
     matches,
     names_in,
     spelling,
+    stands_out,
 )
 from ldcore.io.columns.text import notice
 from ldcore.validation import whole_number
@@ -58,6 +59,7 @@ class Layout:
         comment: Matches the lines to pass over.
         above: The lines above the first row.
         counter: The column that counts steps or time, if any.
+        recurs: Numbers that name the columns, and that together can be no row.
     """
 
     path: Path
@@ -70,6 +72,7 @@ class Layout:
     comment: re.Pattern[str]
     above: tuple[str, ...] = ()
     counter: int | None = None
+    recurs: frozenset[str] = frozenset()
 
     @property
     def names(self) -> list[str]:
@@ -199,23 +202,32 @@ def data_layout(path: Path, head: list[str], asked: Collection[str] = ()) -> Lay
         if 2 * sum(is_value(row[column]) for row in cells if len(row) > column) > len(cells)
     ]
     top = [[cell.strip() for cell in split(line, separator)] for _, line in rows]
-    comment = _DATA_COMMENT
-    if rows[0][0] == 0 and is_numeric_header(path, top, separator, asked):
-        if not top[0][0] or (width > 1 and all("." in line for line in body)):
-            comment = re.compile(rf"{comment.pattern}|{re.escape(rows[0][1])}")  # it may recur
-        rows = rows[1:]
+    # What may be a header may come again, though hardly twice running.
+    top[1:] = [row for last, row in pairwise(top) if set(row) != set(top[0]) or row == last]
+    (index, line), comment, recurs = rows[0], _DATA_COMMENT, frozenset[str]()
+    titles = headers_in(head[:index], line, separator, fewest, width)
+    is_named = index > 0 and (width == 1 or any(not any(map(is_number, t)) for t in titles))
+    tabular = separator != BLANKS or ".csv" in path.suffixes
+    if is_numeric_header(f"{path}, line {index + 1}", top, tabular, asked, is_named):
+        rows, has_points = rows[1:], "." not in line and all("." in "".join(r) for r in top[1:])
+        if not top[0][0]:  # above an index
+            comment = re.compile(rf"{comment.pattern}|{re.escape(line)}")
+        elif has_points or (width > 1 and all(map(stands_out, zip(*top, strict=False)))):
+            recurs = frozenset(top[0])
     start = _first_row(path, rows, separator, numeric, fewest)
     decimal = decimal_mark((cell for row in cells for cell in row), separator)
     above = tuple(head[:start])
     headers = headers_in(above, head[start], separator, fewest, width)
-    unnamed = separator != BLANKS and width == 2 and not headers and (not asked or "1" in asked)
+    unnamed = separator != BLANKS and width == 2 and not headers and "2" not in asked
     if unnamed and all(re.fullmatch(r"[-−]?\d+,\d+\s*", line) for _, line in rows):
         raise InputError(
             f"{path}, line {start + 1}: {head[start].strip()!r} could be two whole numbers or "
             "one with a decimal comma. Add a header line with one word for each column."
         )
     step = counter(headers[0] if headers else [], cells)
-    return Layout(path, start, separator, decimal, fewest, width, headers, comment, above, step)
+    return Layout(
+        path, start, separator, decimal, fewest, width, headers, comment, above, step, recurs
+    )
 
 
 def uncommented(line: str, separator: str) -> str:

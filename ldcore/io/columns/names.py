@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Sequence
 from itertools import pairwise
-from pathlib import Path
 
 from ldcore.io.columns.cells import BLANKS, filled, is_number, number, split
 from ldcore.io.columns.text import notice
@@ -18,15 +17,20 @@ _NAME_AND_UNIT = re.compile(r"\S+(?:\s+(?:\([^()]*\)|\[[^\[\]]*\])(?!\S))?")
 _PROSE = re.compile(r"\s(the|of|vs\.?|versus|against|at|for|and|with|from|gmx)\s", re.IGNORECASE)
 _UNIT = re.compile(r"[-=1%]*|[(\[].*|[^(\[]*[/^].*|[fpnµ]s|nm|Å|K|eV|kJ|kT|deg|rad|bar|atm")
 _SPELLINGS = {"n": "size", "β": "beta", "counts": "count", "centre": "center"}
-_COUNTER = re.compile(r"(time|mc|md)?_?(step|sweep|frame|cycle|iter(ation)?)s?|time|t")
+_COUNTER = re.compile(
+    r"(time|mc|md|[ni])?_?(step|sweep|frame|cycle|iter(ation)?)s?|ts|mcs|t(ime)?([_/][fpnuµμ]?s)?"
+)
 BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
 
 
 def spelling(name: str) -> str:
     """A name in lower case, without its number in front or its unit in brackets."""
-    bare = re.sub(rf"^/|^{_NUMBERING}|{BRACKETS.pattern}", "", name)
-    plain = "_".join(bare.casefold().replace("-", "_").split())
+    plain = "_".join(BRACKETS.sub("", _unnumbered(name)).replace("-", "_").split())
     return _SPELLINGS.get(plain, plain)
+
+
+def _unnumbered(name: str) -> str:
+    return re.sub(rf"^/|^{_NUMBERING}", "", name).casefold()
 
 
 def matches(names: list[str], wanted: str) -> list[int]:
@@ -34,7 +38,7 @@ def matches(names: list[str], wanted: str) -> list[int]:
 
     A unit in brackets may be left out, but not exchanged: c[2] is not c[1].
     """
-    for spelt in (str.strip, str.casefold, spelling):
+    for spelt in (str.strip, str.casefold, _unnumbered, spelling):
         if spelt is spelling and BRACKETS.search(wanted):
             names = ["" if BRACKETS.search(name) else name for name in names]
         if found := [i for i, name in enumerate(names) if spelt(name) == spelt(wanted) != ""]:
@@ -78,20 +82,29 @@ def headers_in(
 
 
 def counter(names: list[str], rows: list[list[str]]) -> int | None:
-    """The column of steps or times: one so named, or without names a first column that rises."""
+    """The column of steps or times: one so named, or without names a first column that rises.
+
+    T and TS may be a temperature and an entropy, so they must rise too.
+    """
     if not names:
-        return (
-            0 if len(rows) > 5 and len(rows[0]) > 1 and _rises([r[0] for r in rows[:9]]) else None
-        )
-    numeric = zip(names, rows[0] if rows else [], strict=False)
-    steps = [_COUNTER.fullmatch(spelling(name)) and is_number(cell) for name, cell in numeric]
-    return steps.index(True) if True in steps else None
+        is_timed = len(rows) > 5 and len(rows[0]) > 1 and _rises([row[0] for row in rows[:9]])
+        return 0 if is_timed else None
+    for position, (name, cell) in enumerate(zip(names, rows[0] if rows else [], strict=False)):
+        if _COUNTER.fullmatch(spelling(name)) and is_number(cell):
+            cells = [row[position] for row in rows if len(row) > position]
+            rises = len(cells) > 5 and (_rises(cells[:6]) or _rises(cells[-6:]))
+            if rises or not re.search(r"\bTS?\b", name):
+                return position
+    return None
 
 
 def is_numeric_header(
-    path: Path, rows: list[list[str]], separator: str, asked: Collection[str]
+    place: str, rows: list[list[str]], tabular: bool, asked: Collection[str], is_named: bool
 ) -> bool:
-    """Whether a first line of numbers names the columns, as pandas does. A guess gets a notice."""
+    """Whether a first line of numbers names the columns, as pandas does. A guess gets a notice.
+
+    If a comment above it could do so too, as `is_named` says, there is no guessing.
+    """
     first = rows[0]
     below = [row for row in rows[1:] if len(row) == len(first)]
     if not below or not all(map(is_number, first if first[0] else first[1:] or first)):
@@ -101,8 +114,7 @@ def is_numeric_header(
     else:
         columns = list(zip(first, *below, strict=True))
         counts = len(first) > 1 and _rises(columns[0][:9])  # the line holds the first step
-        unlike = all(map(_stands_out, columns[1:] if counts else columns))
-        tabular = separator != BLANKS or ".csv" in path.suffixes
+        unlike = all(map(stands_out, columns[1:] if counts else columns))
         named = any(cell in asked and not (cell.isdecimal() and int(cell) < 20) for cell in first)
         if first == [str(position) for position in range(len(first))]:
             floats = all("." in row[0] for row in below)
@@ -113,19 +125,19 @@ def is_numeric_header(
             is_no_position = ordered or unlike or any("." in cell for cell in asked)
             found = (named and is_no_position) or (ordered and evident)
         sure = unlike and not counts and (named or (len(first) > 1 and first[0] == "0"))
-    if found and not sure:
+    if found and not (sure or is_named):
         notice(
-            f"{path}, line 1: {separator.join(first)[:40]!r} is taken to name the columns. "
+            f"{place}: {','.join(first)[:40]!r} is taken to name the columns. "
             "If it is a sample, put a header above it."
         )
-    return found
+    return found and (sure or not is_named)
 
 
 def _rises(cells: Sequence[str]) -> bool:
     return all(map(is_number, cells)) and all(a < b for a, b in pairwise(map(number, cells)))
 
 
-def _stands_out(column: Sequence[str]) -> bool:
+def stands_out(column: Sequence[str]) -> bool:
     """Whether the first cell is far from all the others, or has fewer decimals than any."""
     if not all(map(is_number, column)):
         return False

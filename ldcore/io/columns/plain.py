@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ldcore.io.columns.cells import BLANKS
+from ldcore.io.columns.cells import BLANKS, number
 from ldcore.io.columns.layout import Layout
 from ldcore.io.columns.text import occurrences
 from ldcore.validation import Floats
@@ -52,6 +52,10 @@ def parse(
     cells = {p: table[p].values for p in {*kinds, last}}
     if not all(_are_numbers(cells[p], p in counts, data) for p in kinds if kinds[p] is float):
         return None
+    if layout.recurs:
+        names = list(map(number, layout.recurs))
+        if np.all([np.isin(cells[p], names) for p in kinds if kinds[p] is float], axis=0).any():
+            return None
     # pandas refuses a row that is too long, but pads one that is too short.
     nothing = "" if last in kinds else b""
     if not (np.isnan(cells[last]) if kinds.get(last) is float else cells[last] == nothing).any():

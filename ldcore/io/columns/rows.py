@@ -14,7 +14,7 @@ from ldcore.io.columns.block import Block, Column, Wanted
 from ldcore.io.columns.cells import BLANKS, filled, is_value, number, quoted_rows, split
 from ldcore.io.columns.cutoff import is_cut_off, warn_cut_off
 from ldcore.io.columns.layout import Layout, uncommented
-from ldcore.io.columns.names import DECLARATION, headers_in, matches, names_in
+from ldcore.io.columns.names import DECLARATION, headers_in, matches, names_in, spelling
 from ldcore.io.columns.plain import parse
 from ldcore.io.columns.text import notice, occurrences
 
@@ -123,8 +123,8 @@ class Rows:
 
     def records(self, lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
         """The line number and cells of each row. A quoted cell may go on over several lines."""
-        path, separator = self.layout.path, self.layout.separator
-        names = {name for header in self.first.headers for name in header if name}
+        path, separator, recurs = self.layout.path, self.layout.separator, self.layout.recurs
+        names = {name.casefold() for header in self.first.headers for name in header if name}
         titles = {t for t in self.first.above if not all(map(is_value, split(t, separator)))}
         numbered = enumerate(lines, self.line + 1)
         for line, text in numbered:
@@ -142,8 +142,9 @@ class Rows:
                     ) from None
             else:
                 cells = split(uncommented(text, separator) if "#" in text else text, separator)
-            known = [cell for cell in cells if cell.strip() in names and not is_value(cell)]
-            if known and not any(is_value(cell) and cell.strip() not in names for cell in cells):
+            known = [c for c in cells if c.strip().casefold() in names and not is_value(c)]
+            is_header = known and not any(is_value(c) and c.strip() not in names for c in cells)
+            if is_header or (recurs and recurs <= set(map(str.strip, cells))):
                 self.gap.append(text)
             elif filled(cells):
                 if self.gap:
@@ -158,22 +159,31 @@ class Rows:
             raise InputError(f"{place}: another data set follows the &. Split the file there.")
         width = max(len(cells), first.width if first.fewest < first.width else 0)
         fitting = headers_in(gap, text, first.separator, filled(cells), width)
-        pairs = [(len(set(a) & set(b) - {""}), a, b) for a in first.headers for b in fitting]
+        pairs = [(len(_spelt(a) & _spelt(b)), a, b) for a in first.headers for b in fitting]
         shared, old, new = max(pairs, key=lambda pair: pair[0], default=(0, [], []))
-        needed = min(2 if all(map(first.comment.match, gap)) else 1, len({*first.names} - {""}))
+        needed = min(2 if all(map(first.comment.match, gap)) else 1, len(_spelt(first.names)))
         if not pairs or (shared < needed and not any(map(DECLARATION.match, gap))):
             fresh = [names_in(above, first.separator) for above in gap if above not in first.above]
-            if shared or any(len(set(first.names) & set(names)) > 1 for names in fresh):
+            if shared or any(len(_spelt(first.names) & _spelt(names)) > 1 for names in fresh):
                 notice(f"{place}: what stands above does not fit as a header, and is passed over.")
             return
+        if added := sorted((_spelt(new) - _spelt(old)) & set(self.wanted.reserved)):
+            raise InputError(
+                f"{place}: the header above brings the column {added[0]}, which changes what the "
+                "rows mean. Give that column in the first header too, or split the table."
+            )
         for column in self.where:
             name = column if isinstance(column, str) else [*old, ""][min(column, len(old))]
             found = matches(new, name) if name and new != old else [column]
             self.where[column] = found[0] if len(found) == 1 and isinstance(found[0], int) else None
-        if set(new) != set(old):
+        if _spelt(new) != _spelt(old):
             notice(f"{place}: from here on the columns are {new[:20]}. They are followed by name.")
         fewest = len(new) - (len(old) - first.fewest)
         self.layout = replace(first, fewest=fewest, width=max(len(new), len(cells)))
+
+
+def _spelt(names: list[str]) -> set[str]:
+    return {spelling(name) or name for name in names if name}
 
 
 def _pieces(stream: TextIO, size: int) -> Iterator[tuple[str, bool]]:

@@ -113,7 +113,7 @@ def _array_columns(path: Path, arrays: list[Array]) -> tuple[Layout, Reader]:
             f"{path} has no vector, and no matrix with a sample in each row. Transpose it?"
         )
     names, width = [name for name, *_ in columns], len(columns)
-    step = counter(names, [["0"] * width])
+    step = counter(names, [["0" * (math.prod(array[1]) > 1) for _, array, _ in columns]])
     layout = Layout(path, 0, ",", ".", width, width, (names,) * any(names), COMMENT, (), step)
     return layout, partial(_load, path, columns)
 
@@ -146,6 +146,9 @@ def _load(path: Path, columns: list[tuple[str, Array, Any]], wanted: Wanted) -> 
             table[c] = values.astype(float if is_real else str)
             continue
         table[c] = values.astype(float) if is_real else np.full(rows, np.nan)
+        if c in wanted.counts and len(data[c]) < rows:  # it is the number of samples
+            table[c][:] = np.nan
+            continue
         for row in np.flatnonzero(~np.isfinite(table[c])).tolist():
             if wanted.used(row, c):
                 raise InputError(

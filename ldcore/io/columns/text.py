@@ -85,10 +85,10 @@ def as_text(path: Path, stream: IO[bytes]) -> TextIO:
 def thermo_only(path: Path, log: TextIO) -> TextIO:
     """A LAMMPS log with all but its thermo tables blanked, so that lines keep their numbers."""
     kept, inside, expected, starts, rows, multi = [], False, False, [], 0, False
-    is_shake = False  # its statistics are lines of a type and two numbers, set without padding
+    is_shake = False  # its statistics are lines that start with a type, padded less than a step
     log.seek(0)
     for line in log:
-        is_shake = bool(re.match(r"(SHAKE|RATTLE) stats" + r"|  \d{1,3} \S" * is_shake, line))
+        is_shake = bool(re.match(r"(SHAKE|RATTLE) stats" + r"|  +\d+(?<!.{7}) " * is_shake, line))
         begins = re.match(r" *Step +[A-Za-z]" + r"| *(?!WARN)[A-Za-z]" * expected, line) is not None
         inside = begins or (inside and not line.startswith(("Loop time", "LAMMPS (", "ERROR")))
         is_row = inside and not is_shake and re.match(r" *-?\.?[\d\0]", line) is not None

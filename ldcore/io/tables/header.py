@@ -13,11 +13,13 @@ from ldcore.io.columns.text import notice
 
 BIAS = ("q", "beta", "t", "center", "k", "period", "bias_file")
 RECORD = ("label", "thinning", "burn_in_steps", "inefficiency", "round_trips", "calls", "stopped")
+RESERVED = ("size", *BIAS, "run", "count", "inefficiency", "column", "first_row", "last_row")
 WEIGHTS = re.compile(r".*(weight|bias).*|(log|ln)_?w|count|freq(uency)?|hits|hist(ogram)?|prob\w*")
 """Names that suggest that the rows of a file do not count equally."""
 
 _SETTINGS = re.compile(
     r"press(ure)?|[phkwλ]|(lambda|spring|force|chem|temp).*|mu|field|center|[rsxz]_?0|kappa|period"
+    r"|[tk][_/](?![fpn]?s$).*|k_?b?_?t|beta.*"
 )
 _OPTIONAL = ("run", "column", "first_row", "last_row", "bias_file", "inefficiency", "count")
 _WHAM = ["file", "center", "k", "correlation time", "T"]
@@ -68,8 +70,10 @@ class Header:
         """The unit of T, from its name or from a row of units: K, C or F."""
         position, layout = self.require("t"), self.layout
         units = names_in(layout.above[-1], layout.separator) if layout.above else []
+        if len(units) < len(self.names) and layout.separator == BLANKS:  # some have no unit
+            units = [" ".join(units)] * len(self.names)
         text = " ".join([layout.names[position], *units[position : position + 1]]).replace("℃", "C")
-        unit = re.search(r"(?:\b|º|deg)(c|f)(elsius|ahrenheit)?\b", text, re.IGNORECASE)
+        unit = re.search(r"(?:\bo?|º|deg)(c|f)(elsius|ahrenheit)?\b", text, re.IGNORECASE)
         return unit[1].upper() if unit else "K"
 
     def choose(self, *names: str, samples: int | None = None) -> dict[str, int]:

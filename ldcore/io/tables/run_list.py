@@ -15,8 +15,8 @@ from ldcore.io.columns.layout import Layout, data_layout
 from ldcore.io.columns.names import matches, spelling
 from ldcore.io.columns.sources import open_columns
 from ldcore.io.columns.text import notice
-from ldcore.io.tables.header import WEIGHTS, Header
-from ldcore.io.tables.series import Series
+from ldcore.io.tables.header import RESERVED, WEIGHTS, Header
+from ldcore.io.tables.series import Series, warn_of_empty_counts
 from ldcore.io.tables.settings import Options, Row
 from ldcore.io.writing import original_text
 from ldcore.runs import Run
@@ -42,7 +42,7 @@ def read_entries(header: Header, read: Reader, options: Options) -> list[Entry]:
     """The rows of a run list."""
     chosen = header.choose("file", "column", "count", "inefficiency", "first_row", "last_row")
     entries = []
-    for block in read(Wanted(text=list(chosen.values()))):
+    for block in read(Wanted(text=list(chosen.values()), reserved=RESERVED)):
         for i, line in enumerate(block.lines.tolist()):
             row = Row(header, line, {name: str(block.columns[c][i]) for name, c in chosen.items()})
             first, last = row.whole("first_row", 1) or 1, row.whole("last_row", 1)
@@ -74,8 +74,8 @@ def read_listed(entries: list[Entry], options: Options) -> list[Run]:
 
 def _read_file(entries: list[Entry]) -> list[Series]:
     path = entries[0].row.path("file")
-    judge = partial(data_layout, asked=[entry.column for entry in entries if entry.column])
-    with open_columns(path, judge) as (layout, read):
+    asked = {name for entry in entries for name in (entry.column, entry.row.text("count")) if name}
+    with open_columns(path, partial(data_layout, asked=asked)) as (layout, read):
         chosen = {entry: _columns(layout, entry) for entry in entries}
         values = {column for column, _ in chosen.values()}
         counts = {count for _, count in chosen.values() if count is not None}
@@ -93,6 +93,7 @@ def _read_file(entries: list[Entry]) -> list[Series]:
 
         samples = [*values, *([] if step is None else [step])]
         table = joined(read(Wanted(samples, list(counts), used=used)))
+    warn_of_empty_counts(layout, table, counts)
     _warn_of_shared_rows({entry: str(column) for entry, (column, _) in chosen.items()})
     found, length = [], len(table.lines)
     for entry, (column, count) in chosen.items():

@@ -10,8 +10,8 @@ from ldcore.exceptions import InputError
 from ldcore.io import limits
 from ldcore.io.columns.block import Block, Reader, Wanted, joined
 from ldcore.io.columns.cutoff import warn_cut_off
-from ldcore.io.tables.header import BIAS, RECORD, Header
-from ldcore.io.tables.series import Series
+from ldcore.io.tables.header import BIAS, RECORD, RESERVED, Header
+from ldcore.io.tables.series import Series, warn_of_empty_counts
 from ldcore.io.tables.settings import Options, Row
 from ldcore.runs import Run
 
@@ -35,7 +35,8 @@ def read_samples(header: Header, read: Reader, options: Options) -> list[Run]:
     keys = [chosen[name] for name in ("size", *BIAS, "run") if name in chosen]
 
     runs, parts = _Runs(header, chosen, options), []
-    for block in read(Wanted(numeric, counts, settings, text, lambda row, column: column != step)):
+    wanted = Wanted(numeric, counts, settings, text, lambda row, column: column != step, RESERVED)
+    for block in read(wanted):
         known = len(runs.rows)
         owner = runs.owners(block, keys)
         if block.unterminated and 0 < known < len(runs.rows):
@@ -45,6 +46,7 @@ def read_samples(header: Header, read: Reader, options: Options) -> list[Run]:
             parts.append(Block(block.lines, {**kept, "owner": owner}))
     table, found = joined(parts), []
     parts.clear()
+    warn_of_empty_counts(layout, table, counts)
     owner = table.columns.pop("owner", np.empty(0))
     order = np.argsort(owner, kind="stable") if (owner[1:] < owner[:-1]).any() else None
     bounds = owner.searchsorted(np.arange(len(runs.rows) + 1, dtype=np.int16), sorter=order)

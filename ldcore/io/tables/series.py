@@ -1,5 +1,6 @@
 """A run as it stands in a file, and its conversion to a `Run`."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -45,7 +46,7 @@ class Series:
         burn_in = options.burn_in if counts is None else 0
         values = rows.columns[self.samples][burn_in:]
         if counts is None and len(values) < 2:
-            cause = f"there is only {len(values)} sample in this run. Check its size and bias"
+            cause = f"there is only {len(values)} sample at {bias}. Check size and bias"
             if burn_in:
                 cause = (
                     f"a burn-in of {burn_in} leaves {len(values)} of {len(rows.lines)}. Lower it"
@@ -98,6 +99,12 @@ class Series:
         return rows.columns[self.count]
 
 
+def warn_of_empty_counts(layout: Layout, table: Block, counts: Iterable[int]) -> None:
+    """Only in a table that also holds histograms is it plain what no counts mean."""
+    if len(table.lines) and any(np.isnan(table.columns[count]).all() for count in counts):
+        notice(f"{layout.path} has no count for each row, so its rows are taken as samples.")
+
+
 def _without_repeats(path: str, rows: Block, step: int, samples: Column) -> Block:
     """After a restart, later rows replace the earlier ones of the same step."""
     steps, values = rows.columns[step], rows.columns[samples]
@@ -112,7 +119,8 @@ def _without_repeats(path: str, rows: Block, step: int, samples: Column) -> Bloc
     for start, end in pairwise([*breaks, len(steps)]):
         count = min(length, end - start)
         same = count > 2 and np.array_equal(values[origin:][:count], values[start:][:count])
-        midway = length > 1 and steps[start] > steps[origin + 1]
+        interval = 1.001 * np.ptp(steps[start:end][:2])
+        midway = length > 1 and steps[start] > max(steps[origin + 1], steps[origin] + interval)
         if is_coarse or not (same or midway):
             anew[start], origin, length = True, start, end - start
     replaced = pd.DataFrame({"count": anew.cumsum(), "step": steps}).duplicated(keep="last")

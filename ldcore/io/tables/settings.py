@@ -22,7 +22,7 @@ from ldcore.runs import BiasCurve, BiasTable, Umbrella
 from ldcore.validation import finite_number, whole_number
 
 _INFINITE = re.compile(r"[+\-−]?(inf(inity)?|∞)", re.IGNORECASE)
-_LOG_WEIGHT = re.compile(r"(log|ln)\W*_?w", re.IGNORECASE)
+_LOG_WEIGHT = re.compile(r"^(?!.*(neg|minus|[-−]\s*l[no])).*(log|ln)\W*_?w", re.IGNORECASE)
 
 
 @dataclass
@@ -153,7 +153,9 @@ def _read_bias(path: Path) -> BiasTable | BiasCurve:
         names = layout.names or ["S", "log_weight"]
         named = [i for i, name in enumerate(names) if _LOG_WEIGHT.search(name)]
         s, w = (0, 1) if len(named) != 1 else (int(named == [0]), named[0])
-        if layout.fewest != 2 and not (layout.names and named and matches(names, "S") == [s]):
+        if layout.names and len(named) == len(given := matches(names, "S")) == 1:
+            s = given[0]
+        elif layout.fewest != 2:
             raise InputError(f"{path} is a bias_file, and needs two columns: S and a log weight.")
         table = joined(read(Wanted([s], settings=[w])))
     if not len(table.lines):
@@ -172,5 +174,8 @@ def _read_bias(path: Path) -> BiasTable | BiasCurve:
     if is_table and len(open_) and np.array_equal(values, np.arange(len(values))):
         return BiasTable(logs)
     if not len(open_) or (np.diff(open_) > 1).any() or not np.diff(values).all():
-        raise InputError(f"{path} must list each S once, with -inf only at the ends. Correct it.")
+        raise InputError(
+            f"{path} must list each S once, with -inf only at the ends. "
+            "Leave out values that S cannot take."
+        )
     return BiasCurve(values[open_], logs[open_])
