@@ -3,6 +3,7 @@
 The effective sample size does not show this, since the run is well sampled right up to its rim.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ldcore.results import Reasons, reason_where
 from ldcore.reweighting.density import lattice_spacing, local_density
 from ldcore.reweighting.mixture import Mixture, Tilt
 from ldcore.reweighting.support import BEYOND
-from ldcore.runs import BiasTable
+from ldcore.runs import BiasCurve, Umbrella
 from ldcore.validation import Floats
 
 RIM = 40
@@ -63,12 +64,12 @@ def _rim(mixture: Mixture, step: float, u: np.ndarray, outward: int, room: float
     wanted = depth_u[first] + (depth_u[-1] - depth_u[first]) * np.geomspace(2e-3, 0.5, 9)
     chosen = np.union1d(first, depth_u.searchsorted(wanted))
     values = pool.value_u[u[chosen]]
-    # A lattice's sites may be too thinly filled to count one by one. A table has nothing between.
-    is_fine = spacing and first > 3 and not any(isinstance(r.bias, BiasTable) for r in pool.runs)
-    log_p = local_density(mixture, values, 0 if is_fine else step).log_t
+    # Thinly filled sites of a lattice are smoothed over, if the biases are defined between them.
+    is_smooth = all(isinstance(run.bias, Umbrella | BiasCurve | None) for run in pool.runs)
+    log_p = local_density(mixture, values, 0 if is_smooth and spacing and first > 3 else step).log_t
     if step and not spacing:  # irregular values, whose probabilities are no density
         log_p -= np.log(np.gradient(pool.value_u)[u[chosen]])
-    known = np.isfinite(log_p)
+    known = np.abs(log_p) < 1e100  # neither unsampled nor behind a wall
     return (
         Rim(end, room, depth_u[chosen][known], values[known], log_p[known]) if known.any() else None
     )
@@ -78,9 +79,11 @@ def _passing(mixture: Mixture, end: float, distance: float) -> float:
     """By what factor the biases, apart from exp(q S), thin out the samples beyond an end."""
     pool, factor = mixture.pool, 0.0
     for run, (share,) in zip(pool.runs, pool.mix(mixture.f_k, np.array([end]))[1], strict=True):
-        if share > 1e-30:
-            here, there = run.bias(np.array([end, end + distance])) if run.bias else (0, 0)
-            factor += share * np.exp(min(there - here, 50))
+        change = 0.0  # a user's function need not be defined where S cannot be
+        with np.errstate(all="ignore"), suppress(LookupError, ValueError):
+            if run.bias and share > 1e-30:
+                change = np.nan_to_num(np.diff(run.bias(np.array([end, end + distance]))).item())
+        factor += share * np.exp(min(change, 50))
     return factor
 
 
@@ -107,9 +110,8 @@ def unseen(tilt: Tilt, rims: list[Rim]) -> tuple[Floats, Floats]:
         near, far = (depths[near_far] - depths[0]).clip(min=1e-100)
         steep, shallow = (log_tj[t, near_far] - log_tj[:, 0]) / [near, far]
         bend_t = (2 * (steep - shallow) / (far - near).clip(min=1e-100)).clip(0, 0.5 / spread_t**2)
-        fall_t = (
-            steep + bend_t * (near + depths[0]) / 2
-        )  # midway between the last point and the end
+        # The slope midway between the outermost point and the end.
+        fall_t = steep + bend_t * (near + depths[0]) / 2
         rate_t = np.hypot((fall_t + bend_t * depths[0] / 2).clip(min=0), np.sqrt(bend_t))
         reach_t = np.minimum(1 / np.maximum(rate_t, 1 / (3 * spread_t)), room)
         density_t = np.exp((log_tj[:, 0] - fall_t * depths[0]).clip(max=100))

@@ -82,3 +82,16 @@ def test_a_law_that_is_sampled_in_part_cannot_be_normalised(law, biases):
 def test_a_law_that_ends_by_itself_is_not_flagged(law, biases, q):
     reliable, miss = judged(law, biases, np.linspace(*q, 20))
     assert miss < 4.5 and reliable.min() == 1
+
+
+@pytest.mark.parametrize(
+    ("draw", "bias"),
+    [
+        (lambda rng: rng.gamma(3, size=3000), lambda s: 2 * np.log(s)),
+        (lambda rng: rng.binomial(30, 0.5, 3000), lambda s: np.zeros(26)[s.astype(int)]),
+    ],
+    ids=["a logarithm", "a list"],
+)
+def test_a_bias_function_need_not_be_defined_far_past_the_samples(draw, bias):
+    values = draw(np.random.default_rng(1)).clip(max=24)
+    assert np.isfinite(ld.reweight([ld.Run(1, 0, values, bias=bias)]).mean(0).error)
