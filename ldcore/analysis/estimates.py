@@ -122,10 +122,10 @@ class Analysis:
             lines.append(
                 f"Results are scaled not by N, but by speeds {speeds} and scales {scales}."
             )
-        if faults := sum(bool(notice.suspects) for notice in self.notices):
+        if faults := sum(notice.is_fault for notice in self.notices):
             lines.append(
                 f"The checks found {faults} fault{'s' * (faults > 1)}: see the notices. All that "
-                "depends on a suspect run is marked unreliable."
+                "depends on suspect data is marked unreliable."
             )
         if self.reference_q:
             lines.append(

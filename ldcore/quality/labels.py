@@ -1,6 +1,7 @@
 """Do the runs fit their biases? If not, which are at fault, and what is the likely cause?"""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import compress, pairwise
 
 import numpy as np
@@ -13,10 +14,7 @@ from ldcore.runs import Run, Umbrella
 AGREES = 1e-3
 """The p-value above which two runs are taken to agree, once something has been found."""
 
-_WINDOWS = (
-    "Check the units of k and S, the factor 1/2 in the spring, an angle's period, and that any "
-    "bins are narrow."
-)
+_WINDOWS = "Check the units of k and S, the factor 1/2 in the spring, and an angle's period."
 
 
 def label_notices(runs: list[Run], level: float) -> list[Notice]:
@@ -29,7 +27,15 @@ def label_notices(runs: list[Run], level: float) -> list[Notice]:
         pairs = (Pair(a, b) for b in plain if b not in blamed)
         failed = [pair for pair in pairs if pair.p_value(1) < level / len(others)]
         notices += [_pair_notice(pair, (pair.low, pair.high)) for pair in failed]
-    return notices
+    return [_with_bins(notice) for notice in notices]
+
+
+def _with_bins(notice: Notice) -> Notice:
+    """Rounding to the centres of bins flattens the log ratios, as a wrong unit does."""
+    is_binned = all(run.counts is not None for run in notice.suspects)
+    if notice.kind not in ("kB", "label") or not is_binned:
+        return notice
+    return replace(notice, message=f"{notice.message} Wide bins can also do this: try narrower.")
 
 
 def _check_row(runs: list[Run], level: float) -> list[Notice]:

@@ -44,6 +44,11 @@ class Notice:
     message: str
     suspects: tuple[Run, ...] = field(default=(), repr=False, compare=False)
 
+    @property
+    def is_fault(self) -> bool:
+        """Whether estimates are flagged for it, as against a mere remark."""
+        return bool(self.suspects) or self.kind == "bins"
+
     def __str__(self) -> str:
         return f"N = {self.size}, {self.run}: {self.message}"
 

@@ -13,6 +13,7 @@ from ldcore.results import Estimate, Reasons, join_reasons, reason_where
 from ldcore.reweighting import appendix, density, peaks, rims, support, verdict
 from ldcore.reweighting.influence import Influence, Terms
 from ldcore.reweighting.mixture import Pool, Tilt
+from ldcore.reweighting.rounding import Rounding
 from ldcore.reweighting.solver import solve
 from ldcore.reweighting.targets import Target, log_generating, tilted_mean, weighted_sum
 from ldcore.runs import Run, by_size
@@ -131,6 +132,7 @@ class Ensemble:
             causes = [notice for notice in self.notices if notice.suspects]
             raise ConvergenceError("\n".join(map(str, [error, *causes[:10]]))) from None
         self._influence = Influence(self._mixture)
+        self._rounding = Rounding(self._influence)
         self._reference = self._last_tilt = Tilt(self._mixture, np.array([reference_q], float))
         self.gaps = support.find_gaps(self._mixture)
 
@@ -172,7 +174,8 @@ class Ensemble:
         lost_t = np.abs(self._unseen(tilt)[0] - self._unseen(self._reference)[0]).sum(axis=0)
         error_t, cut = rims.allow_for(self._error(target, errors), lost_t)
         link = self._link(self._reference, sides, tilt.q_t)
-        reasons = join_reasons(self._doubts(tilt), link, cut)
+        wide = self._rounding.doubts(target.terms, error_t)
+        reasons = join_reasons(self._doubts(tilt), link, cut, wide)
         pair = np.array([target.value_t, error_t]) / self.size
         value_t, error_t = np.where(tilt.q_t == self.reference_q, 0.0, pair)  # by definition
         estimate = _estimate("q", q, value_t, error_t, reasons)
@@ -183,7 +186,7 @@ class Ensemble:
         tilt = self._tilt(q)
         target = tilted_mean(tilt)
         error, cut = rims.allow_for(self._error(target, errors), self._unseen(tilt)[1].sum(axis=0))
-        reasons = join_reasons(self._doubts(tilt), cut)
+        reasons = join_reasons(self._doubts(tilt), cut, self._rounding.doubts(target.terms, error))
         estimate = _estimate("q", q, target.value_t / self.size, error / self.size, reasons)
         return self._judged(estimate, lambda sound: sound.mean(q, errors))
 
@@ -219,10 +222,13 @@ class Ensemble:
         if o_u.shape != self._pool.value_u.shape:
             raise InputError("the observable must take an array of S and give one number for each.")
         mean_t = tilt.average(o_u)
-        variance_t = self._influence.variance(
-            lambda u, t: tilt.weights(u, t) * (o_u[u] - mean_t[t, None]), len(mean_t)
-        )
-        estimate = _estimate("q", q, mean_t, np.sqrt(variance_t), self._doubts(tilt))
+
+        def terms(u: slice, t: slice) -> Floats:
+            return tilt.weights(u, t) * (o_u[u] - mean_t[t, None])
+
+        error_t = np.sqrt(self._influence.variance(terms, len(mean_t)))
+        reasons = join_reasons(self._doubts(tilt), self._rounding.doubts(terms, error_t))
+        estimate = _estimate("q", q, mean_t, error_t, reasons)
         return self._judged(estimate, lambda sound: sound.expectation(observable, q))
 
     def log_distribution(
@@ -252,6 +258,7 @@ class Ensemble:
         reasons = join_reasons(
             reason_where(is_mixed_t, "the histograms differ in their bins"),
             local.doubts,
+            self._rounding.doubts(_density_terms(local, tilt), error_t, local.terms_tu),
             self._link(tilt, [at_t > gap.boundary for gap in self.gaps], at_t),
             reason_where(cut != "", _at(tilt, support.BEYOND)),
         )

@@ -61,6 +61,14 @@ class Influence:
         )
         return pull_tk @ self._inverse_kk
 
+    def shift(self, terms: Terms, count: int, change_u: Floats) -> Floats:
+        """How far `count` estimates move if samples change their values, and so the counts."""
+        shift_t, chunks = np.zeros(count), list(self.pool.chunks())
+        credit_k = sum(self.mixture.shares(u) @ change_u[u] for u in chunks)
+        for t, lambda_tk in self.responses(terms, count):
+            shift_t[t] = lambda_tk @ credit_k + sum(terms(u, t) @ change_u[u] for u in chunks)
+        return shift_t
+
     def variance(self, terms: Terms, count: int) -> Floats:
         """The variance of each of `count` estimates.
 

@@ -21,6 +21,7 @@ def test_the_distribution_is_flagged_and_the_averages_stand(bins):
     rng, q = np.random.default_rng(1), np.linspace(-1.5, 1.5, 4)
     ensemble = ld.reweight([histogram(rng.normal(x, 1, 50_000), bins(x), x) for x in range(-2, 3)])
     assert [notice.kind for notice in ensemble.notices] == ["bins"]
+    assert ensemble.notices[0].is_fault
     assert not ensemble.log_distribution().reliable.any()
     mean = ensemble.mean(q)
     assert mean.reliable.all() and (np.abs(mean.value - q) < 4 * mean.error).all()

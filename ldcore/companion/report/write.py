@@ -102,7 +102,7 @@ def _sources(runs: Sequence[Run]) -> Iterator[str]:
 
 def _abridged(notices: Sequence[Notice]) -> Iterator[str]:
     seen: Counter[str] = Counter()
-    for notice in sorted(notices, key=lambda notice: not notice.suspects):
+    for notice in sorted(notices, key=lambda notice: not notice.is_fault):
         seen[notice.kind] += 1
         if seen[notice.kind] <= _NOTICES_OF_A_KIND:
             yield str(notice)

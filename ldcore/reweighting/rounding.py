@@ -1,0 +1,89 @@
+"""Which estimates are shifted because a histogram puts every sample at the centre of its bin.
+
+To second order in the width, undoing that takes 1/24 of their second difference from the counts.
+The influence function turns this change of the counts into the shift of any estimate.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ldcore.quality.checks import FALSE_ALARMS
+from ldcore.quality.labels import label_notices
+from ldcore.results import Reasons, reason_where
+from ldcore.reweighting.influence import Influence, Terms
+from ldcore.runs import Run
+from ldcore.validation import Floats
+
+WIDEST_LATTICE = 4
+"""Whole numbers up to this far apart, as Ising energies are, count as exact and not as bins."""
+
+
+class Rounding:
+    """The histograms among the runs of one size, whose values may be the centres of bins."""
+
+    def __init__(self, influence: Influence) -> None:
+        self._influence, pool = influence, influence.pool
+        self._histograms = [run for run in pool.runs if run.counts is not None and run.varies]
+        if self._histograms and _is_lattice(pool.value_u):
+            self._histograms = []
+
+    def doubts(
+        self, terms: Terms, error_t: Floats, local_tu: sparse.csc_array | None = None
+    ) -> Reasons:
+        """Flag the estimates that the rounding shifts by more than their error.
+
+        `local_tu` is the part of the `terms` that reads the density at a point, and is no sum.
+        """
+        is_shifted_t = np.full(len(error_t), False)
+        if self._histograms:
+            summed_u, local_u = self._changes
+            shift_t = self._influence.shift(terms, len(error_t), summed_u)
+            if local_tu is not None:  # the two parts are too rough to be let cancel
+                shift_t = np.abs(shift_t - local_tu @ summed_u) + np.abs(local_tu @ local_u)
+            is_shifted_t = np.abs(shift_t) > error_t + 1e-12
+        is_binned = is_shifted_t.any() and not self._is_exact
+        return reason_where(is_shifted_t & is_binned, "the bins are too wide")
+
+    @cached_property
+    def _changes(self) -> tuple[Floats, Floats]:
+        """Of the pooled counts: as they enter sums, and as they give the density at each centre.
+
+        The two differ at the ends, where a sum over centres misses a term of the integral.
+        """
+        value_u = self._influence.pool.value_u
+        summed_u, local_u = np.zeros((2, len(value_u)))
+        for values, counts in (run.tally for run in self._histograms):
+            flow, u = np.diff(counts), value_u.searchsorted(values)
+            flow[0] -= counts[0]
+            flow[-1] += counts[-1]
+            np.subtract.at(summed_u, u, np.diff(np.r_[0, flow, 0]) / 24)
+            np.subtract.at(local_u, u, _curvature(counts) * counts)
+        return summed_u, local_u
+
+    @cached_property
+    def _is_exact(self) -> bool:
+        """Whether the runs fit their biases as they are, and no longer do once unrounded."""
+        runs = [run for run in self._influence.pool.runs if run.varies]
+        level = FALSE_ALARMS / len(runs)
+        unrounded = [_unrounded(run) for run in runs]
+        return bool(label_notices(unrounded, level)) and not label_notices(runs, level)
+
+
+def _is_lattice(values: Floats) -> bool:
+    return bool((values == np.rint(values)).all() and np.diff(values).min() <= WIDEST_LATTICE)
+
+
+def _curvature(counts: Floats) -> Floats:
+    """The share by which each bin's average exceeds the density at its centre."""
+    if len(counts) < 3:
+        return np.zeros(len(counts))
+    return np.pad(np.diff(counts, 2) / (24 * counts[1:-1]), 1, "edge")
+
+
+def _unrounded(run: Run) -> Run:
+    if run.counts is None:
+        return run
+    return replace(run, counts=np.rint(run.counts * (1 - _curvature(run.counts))).clip(min=1))

@@ -1,0 +1,82 @@
+"""Histograms whose bins are too wide for their number of samples."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import ldcore as ld
+
+WIDE = "the bins are too wide"
+
+
+def histogram(law, edges, samples, q=0.0, seed=1):
+    probabilities = np.diff(law.cdf(edges))
+    counts = np.random.default_rng(seed).multinomial(samples, probabilities / probabilities.sum())
+    return ld.Run(1, q, (edges[1:] + edges[:-1]) / 2, counts=counts)
+
+
+def misses(estimate, exact):
+    return np.abs(estimate.value - exact) / estimate.error
+
+
+def is_wide(estimate):
+    return np.array([WIDE in reason for reason in estimate.reason])
+
+
+@pytest.mark.parametrize(
+    ("law", "edges", "q", "scgf", "mean"),
+    [
+        (stats.norm(), np.arange(-7, 7, 0.7), [-1, 0.5, 1], lambda q: q**2 / 2, lambda q: q),
+        (
+            stats.expon(),
+            np.arange(0, 20, 0.7),
+            [-1, -0.5, 0.1],
+            lambda q: -np.log1p(-q),
+            lambda q: 1 / (1 - q),
+        ),
+    ],
+    ids=["smooth", "hard edge"],
+)
+def test_what_the_bins_spoil_is_flagged(law, edges, q, scgf, mean):
+    ensemble, q = ld.reweight([histogram(law, edges, 3_000_000)]), np.array(q)
+    density = ensemble.log_distribution()
+    for estimate, exact in [
+        (ensemble.scgf(q), scgf(q)),
+        (ensemble.mean(q), mean(q)),
+        (ensemble.expectation(lambda s: s, q), mean(q)),
+        (density, law.logpdf(density.at)),
+    ]:
+        is_wrong = misses(estimate, exact) > 5
+        assert is_wrong.any() and is_wide(estimate)[is_wrong].all()
+
+
+@pytest.mark.parametrize(("width", "samples"), [(0.02, 1_000_000), (0.3, 3000)])
+def test_bins_that_are_narrow_for_their_samples_pass(width, samples):
+    ensemble = ld.reweight([histogram(stats.norm(), np.arange(-6, 6, width), samples)])
+    q, density = np.array([-0.5, 0.5]), ensemble.log_distribution()
+    assert ensemble.scgf(q).reliable.all() and ensemble.mean(q).reliable.all()
+    assert density.reliable[np.abs(density.at) < 2].all()
+
+
+@pytest.mark.parametrize(("step", "is_flagged"), [(1, False), (4, False), (0.5, True), (10, True)])
+def test_close_whole_numbers_are_exact(step, is_flagged):
+    counts = np.random.default_rng(1).multinomial(10**6, stats.binom.pmf(range(7), 6, 0.5))
+    ensemble = ld.reweight([ld.Run(1, 0, step * np.arange(7), counts=counts)])
+    assert is_wide(ensemble.log_distribution()).any() == is_flagged
+
+
+def test_runs_can_show_that_their_values_are_exact():
+    rng, k = np.random.default_rng(1), np.arange(7)
+    runs = [
+        ld.Run(1, q, 0.3 * k, counts=rng.multinomial(10**6, stats.binom.pmf(k, 6, p)))
+        for q in (-2.0, 0.0, 2.0)
+        for p in [1 / (1 + np.exp(-0.3 * q))]
+    ]
+    assert ld.reweight(runs).log_distribution().reliable.all()
+
+
+def test_bins_that_look_like_a_wrong_unit_are_named_as_a_cause():
+    edges = np.arange(-9, 9, 1.0)
+    runs = [histogram(stats.norm(q), edges, 10**6, q, seed=q + 2) for q in range(-2, 3)]
+    notices = ld.check_runs(runs)
+    assert notices and all("Wide bins" in notice.message for notice in notices)
