@@ -84,6 +84,8 @@ def test_a_bias_file(read, put):
         ("T (degF)", "32", -1 / 273.15),
         ("T\n-,kJ,°C", "26.85", -1 / 300),
         ("T (K)", "300", -1 / 300),
+        ("T (C)\n# in Celsius", "26.85", -1 / 300),
+        ("T\n# written by a C program", "300", -1 / 300),
     ],
 )
 def test_temperatures(read, header, cell, q):
@@ -115,6 +117,9 @@ def test_refusals(read, table, cause):
         ("size,q,S\n9,1,3\n9,1,4\n", {"period": 360}, "period has no effect"),
         ("size,q,S\n9,1,3\n9,1,4\n", {"temperature": 3}, "temperature has no effect"),
         ("S,T,center,k\n1,1,1,1\n2,1,1,1\n1,2,2,1\n2,2,2,1\n", {}, "differ in temperature"),
+        ("size,T,S\n# -,°C,kJ\n9,20,3\n9,20,4\n", {}, "T is taken as absolute"),
+        ("size,T,S\n# -,C,kJ\n9,20,3\n9,20,4\n", {}, "T is taken as absolute"),
+        ("# T in Fahrenheit\nsize T S\n9 20 3\n9 20 4\n", {}, "T is taken as absolute"),
     ],
 )
 def test_notices(read, table, options, said):

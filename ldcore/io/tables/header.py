@@ -21,6 +21,7 @@ _SETTINGS = re.compile(
     r"press(ure)?|[phkwλ]|(lambda|spring|force|chem|temp).*|mu|field|center|[rsxz]_?0|kappa|period"
     r"|[tk][_/](?![fpn]?s$).*|k_?b?_?t|beta.*"
 )
+_DEGREES = re.compile(r"(?i:([°º]|\bdeg(rees?)?)[ _.]?[cf]\b|℃|celsius|fahrenheit)|[,;\t(\[][CF]\b")
 _OPTIONAL = ("run", "column", "first_row", "last_row", "bias_file", "inefficiency", "count")
 _WHAM = ["file", "center", "k", "correlation time", "T"]
 _KINDS = (
@@ -109,6 +110,13 @@ def header_layout(path: Path, head: list[str]) -> Layout:
     if layout is None:
         cause = "has no header that names its columns" if "".join(head).strip() else "is empty"
         raise InputError(f"{path} {cause}. {_KINDS}")
+    header = Header(layout, [spelling(name) for name in layout.names])
+    remarks = [line for line in head if COMMENT.match(line) and _DEGREES.search(line)]
+    if remarks and "t" in header.names and header.scale == "K":
+        notice(
+            f"{path}: T is taken as absolute, despite the comment {remarks[0].strip()[:60]!r}. "
+            "If it is in degrees Celsius or Fahrenheit, name the column T (C) or T (F)."
+        )
     return layout
 
 
