@@ -61,13 +61,13 @@ class Influence:
         )
         return pull_tk @ self._inverse_kk
 
-    def shift(self, terms: Terms, count: int, change_u: Floats) -> Floats:
-        """How far `count` estimates move if samples change their values, and so the counts."""
-        shift_t, chunks = np.zeros(count), list(self.pool.chunks())
-        credit_k = sum(self.mixture.shares(u) @ change_u[u] for u in chunks)
+    def shift(self, terms: Terms, count: int, change_uc: Floats) -> Floats:
+        """How far `count` estimates move under each change c of the samples' values, as counts."""
+        shift_tc, chunks = np.zeros((count, change_uc.shape[1])), list(self.pool.chunks())
+        credit_kc = sum(self.mixture.shares(u) @ change_uc[u] for u in chunks)
         for t, lambda_tk in self.responses(terms, count):
-            shift_t[t] = lambda_tk @ credit_k + sum(terms(u, t) @ change_u[u] for u in chunks)
-        return shift_t
+            shift_tc[t] = lambda_tk @ credit_kc + sum(terms(u, t) @ change_uc[u] for u in chunks)
+        return shift_tc
 
     def variance(self, terms: Terms, count: int) -> Floats:
         """The variance of each of `count` estimates.

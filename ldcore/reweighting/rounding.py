@@ -20,6 +20,9 @@ from ldcore.validation import Floats
 WIDEST_LATTICE = 4
 """Whole numbers up to this far apart, as Ising energies are, count as exact and not as bins."""
 
+END_SHARE = 1 / 6
+"""How far the samples of an end bin may lie from its centre, in bins: as under a linear ramp."""
+
 
 class Rounding:
     """The histograms among the runs of one size, whose values may be the centres of bins."""
@@ -39,11 +42,12 @@ class Rounding:
         """
         is_shifted_t = np.full(len(error_t), False)
         if self._histograms:
-            summed_u, local_u = self._changes
-            shift_t = self._influence.shift(terms, len(error_t), summed_u)
-            if local_tu is not None:  # the two parts are too rough to be let cancel
-                shift_t = np.abs(shift_t - local_tu @ summed_u) + np.abs(local_tu @ local_u)
-            is_shifted_t = np.abs(shift_t) > error_t + 1e-12
+            summed_uc, local_uc = self._changes
+            shift_tc = self._influence.shift(terms, len(error_t), summed_uc)
+            if local_tu is not None:
+                shift_tc = np.c_[shift_tc - local_tu @ summed_uc, local_tu @ local_uc]
+            # The parts are too rough to be let cancel.
+            is_shifted_t = np.abs(shift_tc).sum(axis=1) > error_t + 1e-12
         is_binned = is_shifted_t.any() and not self._is_exact
         return reason_where(is_shifted_t & is_binned, "the bins are too wide")
 
@@ -52,16 +56,20 @@ class Rounding:
         """Of the pooled counts: as they enter sums, and as they give the density at each centre.
 
         The two differ at the ends, where a sum over centres misses a term of the integral.
+        Columns 1 and 2 allow for a law that stops somewhere inside the first or the last bin.
         """
         value_u = self._influence.pool.value_u
-        summed_u, local_u = np.zeros((2, len(value_u)))
+        summed_uc, local_uc = np.zeros((2, len(value_u), 3))
         for values, counts in (run.tally for run in self._histograms):
             flow, u = np.diff(counts), value_u.searchsorted(values)
             flow[0] -= counts[0]
             flow[-1] += counts[-1]
-            np.subtract.at(summed_u, u, np.diff(np.r_[0, flow, 0]) / 24)
-            np.subtract.at(local_u, u, _curvature(counts) * counts)
-        return summed_u, local_u
+            np.subtract.at(summed_uc[:, 0], u, np.diff(np.r_[0, flow, 0]) / 24)
+            np.subtract.at(local_uc[:, 0], u, _curvature(counts) * counts)
+            for c, end in ((1, [0, 1]), (2, [-1, -2])):
+                summed_uc[u[end], c] += END_SHARE * counts[end[0]] * np.array([-1, 1])
+                local_uc[u[end[0]], c] += END_SHARE * counts[end].sum()
+        return summed_uc, local_uc
 
     @cached_property
     def _is_exact(self) -> bool:

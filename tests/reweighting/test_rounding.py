@@ -50,6 +50,23 @@ def test_what_the_bins_spoil_is_flagged(law, edges, q, scgf, mean):
         assert is_wrong.any() and is_wide(estimate)[is_wrong].all()
 
 
+@pytest.mark.parametrize(
+    ("law", "edges"),
+    [
+        (stats.weibull_min(1.5), np.arange(-0.06, 9, 0.3)),
+        (stats.semicircular(), np.arange(-1.05, 1.2, 0.1)),
+        (stats.gumbel_l(), np.arange(-29, 5, 1.3)),
+    ],
+    ids=["cusp", "two edges", "steep tail"],
+)
+def test_a_law_that_stops_inside_a_bin(law, edges):
+    for samples in (10**5, 10**7):
+        ensemble = ld.reweight([histogram(law, edges, samples)])
+        mean, density = ensemble.mean(np.zeros(1)), ensemble.log_distribution()
+        wrong = np.r_[misses(mean, law.mean()), misses(density, law.logpdf(density.at))] > 5
+        assert wrong.any() and not np.r_[mean.reliable, density.reliable][wrong].any()
+
+
 @pytest.mark.parametrize(("width", "samples"), [(0.02, 1_000_000), (0.3, 3000)])
 def test_bins_that_are_narrow_for_their_samples_pass(width, samples):
     ensemble = ld.reweight([histogram(stats.norm(), np.arange(-6, 6, width), samples)])
