@@ -12,6 +12,12 @@ from ldcore.exceptions import InputError
 
 Floats = NDArray[np.floating[Any]]
 
+MAX_SIZE = 10_000_000
+"""The largest system that is sampled."""
+
+MAX_POINTS = 1_000_000
+"""The most values of q or s in one call."""
+
 
 def finite_number(name: str, value: object) -> float:
     """Return `value` as a float, or refuse it."""
@@ -22,11 +28,15 @@ def finite_number(name: str, value: object) -> float:
     return float(value)
 
 
-def whole_number(name: str, value: object, minimum: int = 1) -> int:
+def whole_number(name: str, value: object, minimum: int = 1, maximum: float = np.inf) -> int:
     """Return `value` as an int, or refuse it. 1e3 counts as whole."""
     number = finite_number(name, value)
     if not number.is_integer() or number < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, got {value}.")
+    if number > maximum:
+        raise InputError(
+            f"{name} is {number:,.0f}, over the limit of {maximum:,.0f}. Ask for less."
+        )
     return value if isinstance(value, int) else int(number)
 
 
@@ -59,9 +69,18 @@ def finite_list(name: str, values: ArrayLike) -> Floats:
     return array
 
 
+def grid(name: str, values: ArrayLike, limit: int = MAX_POINTS) -> Floats:
+    """Return the points at which results are wanted, in their shape, if they are not too many."""
+    count = len(values) if isinstance(values, range) else getattr(values, "size", 0)
+    whole_number(f"the number of values of {name}", count, 0, limit)  # before any copy is made
+    array = finite_array(name, values)
+    whole_number(f"the number of values of {name}", array.size, 0, limit)
+    return array
+
+
 def size_list(sizes: ArrayLike) -> list[int]:
     """Return distinct system sizes, in the order given."""
-    whole = [whole_number("sizes", size) for size in finite_list("sizes", sizes)]
+    whole = [whole_number("sizes", size, 1, MAX_SIZE) for size in finite_list("sizes", sizes)]
     if len(set(whole)) < len(whole):
         raise InputError(f"sizes must all differ, got {whole}. List each size once.")
     return whole
