@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from cycler import cycler
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import CenteredNorm, LinearSegmentedColormap
@@ -22,26 +23,8 @@ _BIAS_MAP = LinearSegmentedColormap.from_list("bias", ["#0B4F9E", "#A8A8A8", "#C
 
 
 def use_style() -> None:
-    """Apply the style. Figures are narrow, so that their text can be read on a phone."""
-    style: dict[Any, Any] = {
-        "figure.figsize": (6.0, 3.8),
-        "figure.dpi": 130,
-        "figure.facecolor": "white",
-        "figure.constrained_layout.use": True,
-        "font.size": 11,
-        "legend.fontsize": 10.5,
-        "legend.labelspacing": 0.25,
-        "legend.handletextpad": 0.4,
-        "legend.columnspacing": 0.9,
-        "legend.frameon": False,
-        "axes.titlesize": 11,
-        "axes.prop_cycle": cycler(color=PALETTE),
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "lines.markersize": 4,
-        "errorbar.capsize": 0,
-    }
-    mpl.rcParams.update(style)
+    """Apply the style sheet book.mplstyle, and the palette, to all later figures."""
+    style.use(["ldcore.plots.book", {"axes.prop_cycle": cycler(color=PALETTE)}])
 
 
 def space_ticks(ax: Axes) -> None:
