@@ -19,7 +19,7 @@ Result = TypeVar("Result", Estimate, RateFunction)
 
 
 def draw_graph(size: int, edges: ArrayLike, ax: Axes, title: str = "") -> None:
-    """A graph: its largest component in colour, in the middle, and the others around it."""
+    """Draw a graph: its largest component in colour, in the middle, and the others around it."""
     graph = nx.empty_graph(size)
     graph.add_edges_from(np.asarray(edges).tolist())
     parts = sorted(nx.connected_components(graph), key=len, reverse=True)
@@ -43,7 +43,7 @@ def draw_graph(size: int, edges: ArrayLike, ax: Axes, title: str = "") -> None:
 
 
 def draw_fits(fits: Sequence[Fit], biases: ArrayLike, limits: ArrayLike, ax: Axes) -> None:
-    """One fit against N for each bias, dotted if it is flagged, and the exact limit, dashed."""
+    """Draw a fit against N for each bias, dotted if it is flagged, and its exact limit, dashed."""
     rows = zip(fits, np.ravel(biases), np.ravel(limits), strict=True)
     for (fit, q, limit), color, marker in zip(rows, PALETTE, "osD^vP", strict=False):
         label = f"$q = {q:g}$"

@@ -18,13 +18,23 @@ from ldcore.validation import Floats
 
 
 def with_residuals(height: float = 5.0) -> tuple[Figure, tuple[Axes, Axes]]:
-    """A main panel above a smaller one that shares its horizontal axis."""
+    """A main panel above a smaller one that shares its horizontal axis.
+
+    Returns:
+        The figure, and its upper and lower axes.
+
+    Example:
+        >>> figure, (top, bottom) = with_residuals()
+        >>> exact([0, 1], [0, 1], top)
+        >>> points([0.5], [0.01], bottom, error=0.02)
+        >>> plt.close(figure)
+    """
     figure, (top, bottom) = plt.subplots(2, sharex=True, height_ratios=(2, 1), figsize=(6, height))
     return figure, (top, bottom)
 
 
 def exact(x: ArrayLike, y: ArrayLike, ax: Axes, label: str | None = "exact") -> None:
-    """An exact curve."""
+    """Draw an exact curve, dashed."""
     ax.plot(x, y, label=label or "_exact", **EXACT)
     space_ticks(ax)
 
@@ -41,7 +51,7 @@ def points(
     color: Any = None,
     marker: str = "o",
 ) -> None:
-    """Points with error bars. Unreliable ones are hollow and pale.
+    """Draw points with error bars. Unreliable ones are hollow and pale.
 
     Their error bars do not set the scale, nor do those with wild errors. One that falls outside
     the axes is marked by a cross on the frame.
@@ -92,17 +102,10 @@ def estimate(
     color: Any = None,
     marker: str = "o",
 ) -> None:
-    """An estimate against its grid. Pass exact values as `minus` to draw residuals."""
-    points(
-        result.at,
-        result.value - np.asarray(minus),
-        ax,
-        error=result.error,
-        reliable=result.reliable,
-        label=label,
-        color=color,
-        marker=marker,
-    )
+    """Draw an estimate against its grid. Pass exact values as `minus` to draw residuals."""
+    look = {"label": label, "color": color, "marker": marker}
+    values = result.value - np.asarray(minus)
+    points(result.at, values, ax, error=result.error, reliable=result.reliable, **look)
     ax.set_xlabel(f"${result.variable}$")
 
 
@@ -114,20 +117,11 @@ def rate_function(
     color: Any = None,
     marker: str = "o",
 ) -> None:
-    """A rate function, with error bars on both axes."""
-    points(
-        result.s,
-        result.value,
-        ax,
-        error=result.error,
-        x_error=result.s_error,
-        reliable=result.reliable,
-        label=label,
-        color=color,
-        marker=marker,
-    )
-    ax.set(xlabel="$s$", ylabel="$I(s)$")
-    _label_outer(ax)
+    """Draw a rate function, with error bars on both axes."""
+    look = {"label": label, "color": color, "marker": marker, "reliable": result.reliable}
+    points(result.s, result.value, ax, error=result.error, x_error=result.s_error, **look)
+    above_residuals = not ax.xaxis.get_tick_params().get("labelbottom", True)
+    ax.set(xlabel="" if above_residuals else "$s$", ylabel="$I(s)$")
 
 
 def residuals(
@@ -139,44 +133,24 @@ def residuals(
     color: Any = None,
     marker: str = "o",
 ) -> None:
-    """A rate function less `truth`, the exact values at its own `s`."""
-    points(
-        result.s,
-        result.value - np.asarray(truth),
-        ax,
-        error=result.curve_error,
-        reliable=result.reliable,
-        label=label,
-        color=color,
-        marker=marker,
-    )
+    """Draw a rate function less `truth`, the exact values at its own `s`."""
+    look = {"label": label, "color": color, "marker": marker}
+    distance = result.value - np.asarray(truth)
+    points(result.s, distance, ax, error=result.curve_error, reliable=result.reliable, **look)
     ax.axhline(0, label="_exact", **EXACT)
     ax.set(xlabel="$s$", ylabel="estimate − exact")
 
 
 def fit(result: Fit, ax: Axes, *, label: str | None = None, color: Any = None) -> None:
-    """The data of a fit against 1/N, its curve, and the limit as a star at 1/N = 0."""
+    """Draw the data of a fit against 1/N, its curve, and the limit as a star at 1/N = 0."""
     inverse = np.linspace(0, 1 / result.sizes.min(), 200)[1:]
     (line,) = ax.plot([], [], color=color)
     color = line.get_color()
     points(1 / result.sizes, result.values, ax, error=result.errors, label=label, color=color)
     if np.isfinite(result.value):
-        points(
-            0,
-            result.value,
-            ax,
-            error=result.error,
-            reliable=result.reliable,
-            color=color,
-            marker="*",
-        )
+        star = {"color": color, "marker": "*"}
+        points(0, result.value, ax, error=result.error, reliable=result.reliable, **star)
         line.set(data=(inverse, result.predict(1 / inverse)), linewidth=1)
         line.set_linestyle("-" if result.reliable else ":")
     ax.set_xlabel("$1/N$")
     ax.locator_params(axis="x", nbins=5)
-
-
-def _label_outer(ax: Axes) -> None:
-    """Drop the horizontal label of a panel that sits on top of its residuals."""
-    if not ax.xaxis.get_tick_params().get("labelbottom", True):
-        ax.set_xlabel("")
