@@ -1,14 +1,9 @@
 """From the runs of one size to estimates at any bias. Read `mixture`, `solver`, `ensemble`."""
 
 from ldcore.reweighting.bootstrap import resample
-from ldcore.reweighting.ensemble import (
-    Ensemble,
-    Samples,
-    default_biases,
-    double_peak,
-    reweight,
-    reweight_sizes,
-)
+from ldcore.reweighting.ensemble import Ensemble, Samples, reweight, reweight_sizes
+from ldcore.reweighting.peaks import double_peak
+from ldcore.reweighting.sizes import default_biases
 from ldcore.reweighting.support import Gap
 
 __all__ = [

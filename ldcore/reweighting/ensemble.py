@@ -1,6 +1,6 @@
 """Histogram-free reweighting of the runs of one size: Eqs. (10) to (12)."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property, lru_cache, partial
 
@@ -13,7 +13,9 @@ from ldcore.results import Estimate, Reasons, join_reasons, reason_where
 from ldcore.reweighting import appendix, density, peaks, rims, support, verdict
 from ldcore.reweighting.influence import Influence, Terms
 from ldcore.reweighting.mixture import Pool, Tilt
+from ldcore.reweighting.peaks import double_peak as double_peak  # a released path
 from ldcore.reweighting.rounding import Rounding
+from ldcore.reweighting.sizes import default_biases as default_biases  # a released path
 from ldcore.reweighting.solver import solve
 from ldcore.reweighting.targets import Target, log_generating, tilted_mean, weighted_sum
 from ldcore.runs import Run, by_size
@@ -72,30 +74,6 @@ def reweight_sizes(runs: "Samples", reference_q: float = 0.0) -> dict[int, "Ense
     if len(references) > 1 or (reference_q and reference_q not in references):
         raise InputError("the ensembles have another reference_q. Pass it to reweight_sizes.")
     return dict(sorted(runs.items()))
-
-
-def double_peak(
-    ensembles: Sequence["Ensemble"], q: ArrayLike, scales: Floats | None = None
-) -> np.ndarray:
-    """Whether at each q some size has two peaks, with a valley that does not close as N grows.
-
-    The sizes must increase. `q` may have a row for each, and S grows as `scales`, by default N.
-    """
-    q_nt = np.broadcast_to(q, (len(ensembles), np.shape(q)[-1]))
-    scale_n = np.array([e.size for e in ensembles]) if scales is None else scales
-    return peaks.lasting([e._influence for e in ensembles], q_nt, scale_n)
-
-
-def default_biases(ensembles: Iterable["Ensemble"], count: int = 60) -> Floats:
-    """Every sampled q, and evenly spaced ones between neighbours, to make at least `count`.
-
-    Flat-histogram runs have no q of their own; they count as -2, 0 and 2.
-    """
-    runs = [run for ensemble in ensembles for run in ensemble.runs]
-    sampled = np.unique([q for run in runs for q in ([-2, 0, 2] if run.bias else [run.q])])
-    parts = -(-(count - 1) // max(len(sampled) - 1, 1))
-    between = np.linspace(sampled[:-1], sampled[1:], parts, endpoint=False)
-    return np.union1d(between, sampled)
 
 
 class Ensemble:

@@ -1,13 +1,17 @@
 """Double peaks in a biased law: the sign of a transition, where extrapolation is in danger."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ldcore.reweighting.influence import Influence
 from ldcore.reweighting.mixture import Pool, Tilt
 from ldcore.validation import Floats
+
+if TYPE_CHECKING:
+    from ldcore.reweighting.ensemble import Ensemble
 
 BINS = 56
 MIN_MASS = 0.02
@@ -114,12 +118,18 @@ def _clearest(bins: _Bins, mass_b: Floats, height_b: Floats, noise_b: Floats) ->
     return (left_b[best], floor_b[best], right_b[best]) if sigmas_b[best] > SIGMAS else ()
 
 
-def lasting(influences: Sequence[Influence], q_nt: Floats, scale_n: Floats) -> np.ndarray:
-    """Whether some size has, at each bias, a valley that does not close as N grows.
+def double_peak(
+    ensembles: Sequence["Ensemble"], q: ArrayLike, scales: Floats | None = None
+) -> np.ndarray:
+    """Whether at each q some size has two peaks, with a valley that does not close as N grows.
 
+    The sizes must increase. `q` may have a row for each, and S grows as `scales`, by default N.
     A transition moves with N, so a valley is followed by its place in s, at whatever bias it is
-    deepest. The axis n runs over the sizes in increasing order.
+    deepest.
     """
+    q_nt = np.broadcast_to(q, (len(ensembles), np.shape(q)[-1]))
+    scale_n = np.array([e.size for e in ensembles]) if scales is None else scales
+    influences = [ensemble._influence for ensemble in ensembles]
 
     def in_s(n: int, q_t: Floats) -> Floats:
         found = valleys(Tilt(influences[n].mixture, q_t), influences[n])

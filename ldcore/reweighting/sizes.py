@@ -1,15 +1,30 @@
 """The estimates of all sizes side by side, in the units that the speed and the scale set."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from ldcore.results import Estimate
-from ldcore.reweighting.ensemble import Ensemble, default_biases
 from ldcore.validation import Floats
 
+if TYPE_CHECKING:
+    from ldcore.reweighting.ensemble import Ensemble
+
 Quantity = Literal["log_distribution", "scgf", "mean"]
+
+
+def default_biases(ensembles: Iterable["Ensemble"], count: int = 60) -> Floats:
+    """Every sampled q, and evenly spaced ones between neighbours, to make at least `count`.
+
+    Flat-histogram runs have no q of their own; they count as -2, 0 and 2.
+    """
+    runs = [run for ensemble in ensembles for run in ensemble.runs]
+    sampled = np.unique([q for run in runs for q in ([-2, 0, 2] if run.bias else [run.q])])
+    parts = -(-(count - 1) // max(len(sampled) - 1, 1))
+    between = np.linspace(sampled[:-1], sampled[1:], parts, endpoint=False)
+    return np.union1d(between, sampled)
 
 
 @dataclass(frozen=True)
@@ -19,7 +34,7 @@ class Sizes:
     The variable q is conjugate to s, so at each size it stands for the bias q v/b on S.
     """
 
-    ensembles: list[Ensemble]
+    ensembles: list["Ensemble"]
     speeds: Floats
     scales: Floats
 
