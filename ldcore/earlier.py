@@ -161,7 +161,7 @@ def read_listed(entries: list[Entry]) -> list[Series]:
     """The samples of each entry."""
     listed = [_entry(e, line, os.path.abspath(e.path)) for line, e in enumerate(entries, 1)]
     found = zip(entries, run_list.read_listed(listed, _options(1)), strict=True)
-    return [replace(_series(run), place=entry.place, label=entry.label) for entry, run in found]
+    return [replace(_series(r), place=e.place, label=e.label) for e, runs in found for r in runs]
 
 
 def input_files(table: Path) -> list[Path]:

@@ -20,6 +20,7 @@ _SPELLINGS = {"n": "size", "β": "beta", "counts": "count", "centre": "center"}
 _COUNTER = re.compile(
     r"(time|mc|md|[ni])?_?(step|sweep|frame|cycle|iter(ation)?)s?|ts|mcs|t(ime)?([_/][fpnuµμ]?s)?"
 )
+_WALKER = re.compile(r"(walker|chain|replica)_?(id|idx|index|no|number)?")
 BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
 
 
@@ -96,6 +97,11 @@ def counter(names: list[str], rows: list[list[str]]) -> int | None:
             if rises or not re.search(r"\bTS?\b", name):
                 return position
     return None
+
+
+def walkers(names: list[str]) -> list[int]:
+    """The columns that tell apart several chains in one file."""
+    return [i for i, name in enumerate(names) if _WALKER.fullmatch(spelling(name))]
 
 
 def is_numeric_header(

@@ -12,7 +12,7 @@ from ldcore.io import limits
 from ldcore.io.columns.block import Column, Reader, Wanted, joined
 from ldcore.io.columns.cells import is_number
 from ldcore.io.columns.layout import Layout, data_layout
-from ldcore.io.columns.names import matches, spelling
+from ldcore.io.columns.names import matches, spelling, walkers
 from ldcore.io.columns.sources import open_columns
 from ldcore.io.columns.text import notice
 from ldcore.io.tables.header import RESERVED, WEIGHTS, Header
@@ -56,19 +56,19 @@ def read_entries(header: Header, read: Reader, options: Options) -> list[Entry]:
     return entries
 
 
-def read_listed(entries: list[Entry], options: Options) -> list[Run]:
-    """The run of each entry. A file is parsed once, however many entries cite it."""
+def read_listed(entries: list[Entry], options: Options) -> list[list[Run]]:
+    """The runs of each entry. A file is parsed once, however many entries cite it."""
     by_file: dict[str, list[Entry]] = {}
     for entry in entries:
         by_file.setdefault(os.path.realpath(entry.row.path("file")), []).append(entry)
-    found: dict[Entry, Run] = {}
+    found: dict[Entry, list[Run]] = {}
     total, ignored = 0, set[str]()
     for citing in by_file.values():
         for entry, series in zip(citing, _read_file(citing), strict=True):
             total += len(series.rows.lines)
             limits.enforce(entry.row.header.layout.path, total, limits.MAX_SAMPLES, "samples")
-            found[entry] = series.to_run(options)
-            _warn_of_weights(series, found[entry], entry.column, ignored)
+            found[entry] = series.to_runs(options)
+            _warn_of_weights(series, found[entry][0], entry.column, ignored)
     return [found[entry] for entry in entries]
 
 
@@ -92,7 +92,8 @@ def _read_file(entries: list[Entry]) -> list[Series]:
             )
 
         samples = [*values, *([] if step is None else [step])]
-        table = joined(read(Wanted(samples, list(counts), used=used)))
+        chains = [column for column in walkers(layout.names) if column not in values | counts]
+        table = joined(read(Wanted(samples, list(counts), text=chains, used=used)))
     warn_of_empty_counts(layout, table, counts)
     _warn_of_shared_rows({entry: str(column) for entry, (column, _) in chosen.items()})
     found, length = [], len(table.lines)
@@ -107,7 +108,7 @@ def _read_file(entries: list[Entry]) -> list[Series]:
         row = replace(entry.row, cells=entry.row.cells | {"label": entry.label})
         span = f"rows {entry.first}-{entry.last or length}"
         rows = table.take(slice(entry.first - 1, entry.last))
-        found.append(Series(row, layout, rows, span, column, count, step))
+        found.append(Series(row, layout, rows, span, column, count, step, chains))
     return found
 
 

@@ -10,6 +10,7 @@ from ldcore.exceptions import InputError
 from ldcore.io import limits
 from ldcore.io.columns.block import Block, Reader, Wanted, joined
 from ldcore.io.columns.cutoff import warn_cut_off
+from ldcore.io.columns.names import walkers
 from ldcore.io.tables.header import BIAS, RECORD, RESERVED, Header
 from ldcore.io.tables.series import Series, warn_of_empty_counts
 from ldcore.io.tables.settings import Options, Row
@@ -35,14 +36,18 @@ def read_samples(header: Header, read: Reader, options: Options) -> list[Run]:
     keys = [chosen[name] for name in ("size", *BIAS, "run") if name in chosen]
 
     runs, parts = _Runs(header, chosen, options), []
-    wanted = Wanted(numeric, counts, settings, text, lambda row, column: column != step, RESERVED)
+    chains = [column for column in walkers(layout.names) if column != samples]
+    optional = (step, *chains)
+    wanted = Wanted(
+        numeric, counts, settings, text + chains, lambda _, c: c not in optional, RESERVED
+    )
     for block in read(wanted):
         known = len(runs.rows)
         owner = runs.owners(block, keys)
         if block.unterminated and 0 < known < len(runs.rows):
             warn_cut_off(layout, runs.rows.pop().line)  # a shortened q looks like a new run
         else:
-            kept = {c: block.columns[c] for c in numeric + counts}
+            kept = {c: block.columns[c] for c in numeric + counts + chains}
             parts.append(Block(block.lines, {**kept, "owner": owner}))
     table, found = joined(parts), []
     parts.clear()
@@ -53,7 +58,7 @@ def read_samples(header: Header, read: Reader, options: Options) -> list[Run]:
     for row, (start, end) in zip(runs.rows, pairwise(bounds), strict=True):
         rows = table.take(slice(start, end) if order is None else order[start:end])
         span = f"lines {rows.lines[0]}-{rows.lines[-1]}"
-        found.append(Series(row, layout, rows, span, samples, count, step).to_run(options))
+        found += Series(row, layout, rows, span, samples, count, step, chains).to_runs(options)
     return found
 
 

@@ -1,13 +1,14 @@
 """A run as it stands in a file, and its conversion to a `Run`."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from ldcore.exceptions import InputError
+from ldcore.io import limits
 from ldcore.io.columns.block import Block, Column
 from ldcore.io.columns.layout import Layout
 from ldcore.io.columns.rows import cell_number
@@ -21,7 +22,7 @@ from ldcore.validation import Floats
 class Series:
     """The `rows` of one run, and the `row` of the table that defines it.
 
-    `samples`, `count` and `step` say which column of `rows`, and of the file, holds what.
+    `samples`, `count`, `step` and `walkers` are columns of `rows`, and of the file.
     """
 
     row: Row
@@ -31,8 +32,33 @@ class Series:
     samples: Column
     count: int | None
     step: int | None
+    walkers: Sequence[int] = ()
 
-    def to_run(self, options: Options) -> Run:
+    def to_runs(self, options: Options) -> list[Run]:
+        """One run, or one for each walker: their samples would hide each other's memory."""
+        if not self.walkers:
+            return [self._to_run(options)]
+        frame = pd.DataFrame({column: self.rows.columns[column] for column in self.walkers})
+        groups = frame.astype(str).groupby(list(self.walkers), sort=False, dropna=False)
+        names = [self.layout.names[column] for column in self.walkers]
+        if groups.ngroups > 1 and groups.size().min() < 2:
+            notice(
+                f"{self.row.place}: some {' and '.join(names)} has only one row, so the rows are "
+                "taken as one series. If they are several chains, remove those that are too short."
+            )
+        elif groups.ngroups > 1:
+            limits.enforce(self.layout.path, groups.ngroups, limits.MAX_RUNS, "runs")
+            return [self._walker(names, key, part.index)._to_run(options) for key, part in groups]
+        return [self._to_run(options)]
+
+    def _walker(self, names: list[str], values: tuple[str, ...], rows: pd.Index) -> "Series":
+        numbers = (str(value).strip().removesuffix(".0") for value in values)
+        name = ", ".join(map("{} {}".format, names, numbers))
+        label = ", ".join(filter(None, [self.row.text("label") or self.row.text("run"), name]))
+        row = replace(self.row, cells=self.row.cells | {"label": label})
+        return replace(self, row=row, rows=self.rows.take(rows), span=f"{name} in {self.span}")
+
+    def _to_run(self, options: Options) -> Run:
         """Drop repeated rows and the burn-in, and turn values per site into totals."""
         fields, bias = self.row.fields(options)
         rows, path = self.rows, self.layout.path

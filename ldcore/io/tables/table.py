@@ -1,11 +1,13 @@
 """A table of either kind as runs, and what concerns its runs as a whole."""
 
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from ldcore.exceptions import InputError
+from ldcore.io import limits
 from ldcore.io.columns.names import spelling
 from ldcore.io.columns.sources import open_columns
 from ldcore.io.columns.text import notice
@@ -24,11 +26,12 @@ def read_table(path: Path, options: Options) -> tuple[list[Run], list[Path]]:
             runs = read_samples(header, read, options)
         elif header.position("s") is None:
             entries = read_entries(header, read, options)
-            runs = read_listed(entries, options)
+            runs = list(chain(*read_listed(entries, options)))
         else:
             raise InputError(f"{path} has both a column file and a column S. Rename one.")
     if not runs:
         raise InputError(f"{path} has a header but no rows.")
+    limits.enforce(path, len(runs), limits.MAX_RUNS, "runs")
     _warn_of_options(header, options, runs)
     return _wrapped(runs), [path, *(entry.row.path("file") for entry in entries), *options.biases]
 
