@@ -9,6 +9,7 @@ SIGMAS = 4.0  # a correct estimate misses this by chance 6 times in 100,000
 
 
 def assert_within_errors(estimate, truth):
+    assert np.isfinite(estimate.error).all(), estimate.error
     z = (np.asarray(estimate.value) - truth) / estimate.error
     assert np.abs(z).max() < SIGMAS, z
 

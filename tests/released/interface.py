@@ -1,6 +1,7 @@
-"""What a release offers: its modules, their public names, its flags and its notebook parameters.
+"""What a release offers: its public names, its flags and its notebook parameters.
 
-Run this file with a release installed, to pin it: python tests/released/interface.py > NAME.json
+A name is public if an `__all__`, the API page or a chapter names it. Run this file with a release
+installed, to pin it: python tests/released/interface.py > NAME.json
 """
 
 import argparse
@@ -9,13 +10,15 @@ import importlib
 import inspect
 import json
 import pkgutil
+import re
+from collections import defaultdict
 from unittest import mock
 
 import nbformat
-from ldcore.publishing.sources import sources
 
 import ldcore
 from ldcore import cli
+from ldcore.companion.contents import sources
 
 
 def parameters(function):
@@ -31,19 +34,32 @@ def parameters(function):
     ]
 
 
-def public_names(module, used):
-    """What a module defines or exports, and what `used` lists, with the members of its classes."""
-    exported = {*getattr(module, "__all__", ()), *used}
+def public_names():
+    """For each module, the names that are public in it."""
+    public = defaultdict(set, chapter_imports())
+    public["ldcore.paper"] |= {name for name in vars(ldcore.paper) if name.isupper()}
+    for path in ["ldcore", *(m.name for m in pkgutil.walk_packages(ldcore.__path__, "ldcore."))]:
+        public[path].update(vars(importlib.import_module(path)).get("__all__", ()))
+    page = (sources() / "book" / "api.md").read_text(encoding="utf-8")
+    for path, name in re.findall(r"auto(?:function|class|exception):: (\S+)\.(\w+)", page):
+        public[path].add(name)
+    return {
+        path: sorted(names)
+        for path, names in sorted(public.items())
+        if names and path.startswith("ldcore")
+    }
+
+
+def signatures(path, names):
+    """The parameters of each of a module's `names`, and of the members of its classes."""
     found = {}
-    for name, value in vars(module).items():
-        defined = getattr(value, "__module__", None) == module.__name__
-        if name.startswith("_") or not (defined or name in exported):
-            continue
-        found[name] = parameters(value)
-        if defined and inspect.isclass(value):
-            for member in (m for m in vars(value) if not m.startswith("_")):
+    for name in names:
+        found[name] = parameters(value := getattr(importlib.import_module(path), name))
+        owners = value.__mro__ if inspect.isclass(value) else ()
+        for owner in (owner for owner in owners if owner.__module__.startswith("ldcore")):
+            for member in (m for m in vars(owner) if not m.startswith("_")):
                 found[f"{name}.{member}"] = parameters(getattr(value, member))
-    return found
+    return {name: " ".join(listed) for name, listed in found.items()}
 
 
 def flags():
@@ -95,11 +111,6 @@ def chapter_imports():
 
 
 if __name__ == "__main__":
-    used = chapter_imports()
-    used["ldcore.paper"] = {name for name in vars(ldcore.paper) if name.isupper()}
-    modules = ["ldcore", *(m.name for m in pkgutil.walk_packages(ldcore.__path__, "ldcore."))]
-    names = {m: public_names(importlib.import_module(m), used.get(m, ())) for m in modules}
+    names = {path: signatures(path, listed) for path, listed in public_names().items()}
     interface = {"names": names, "flags": flags(), "notebooks": notebook_parameters()}
-    for entries in names.values():
-        entries.update({name: " ".join(listed) for name, listed in entries.items()})
     print(json.dumps(interface, indent=1))

@@ -11,16 +11,20 @@ import ldcore
 import ldcore.plots  # the chapters write `from ldcore import plots`
 from tests.released import interface
 
-RELEASED = json.loads((Path(__file__).parent / "data" / "b0ec755.json").read_text())
+RELEASES = {
+    path.stem: json.loads(path.read_text(encoding="utf-8"))
+    for path in sorted((Path(__file__).parent / "data").glob("*.json"))
+}
+MODULES = [(release, path) for release, pin in RELEASES.items() for path in pin["names"]]
 
 TYPE_VARIABLES = {("ldcore.analysis.estimates", "Result"), ("ldcore.io.layout", "T")}
 """These only served annotations."""
 
 
-@pytest.mark.parametrize("path", RELEASED["names"])
-def test_every_name_takes_the_arguments_that_it_took(path):
+@pytest.mark.parametrize(("release", "path"), MODULES)
+def test_every_name_takes_the_arguments_that_it_took(release, path):
     module = importlib.import_module(path)
-    for name, listed in RELEASED["names"][path].items():
+    for name, listed in RELEASES[release]["names"][path].items():
         if (path, name) in TYPE_VARIABLES:
             continue
         now = interface.parameters(reduce(getattr, name.split("."), module))
@@ -45,19 +49,21 @@ def test_a_broken_signature_is_noticed(now):
     assert not accepts(now.split(), ["a", "b=", "*c="])
 
 
-@pytest.mark.parametrize("path", RELEASED["names"])
+@pytest.mark.parametrize("path", sorted({path for _, path in MODULES}))
 def test_a_module_is_an_attribute_of_its_package(path):
     importlib.import_module(path)
     assert reduce(getattr, path.split(".")[1:], ldcore) is not None
 
 
-def test_every_flag_is_still_there():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_flag_is_still_there(release):
     now = interface.flags()
-    for command, flags in RELEASED["flags"].items():
+    for command, flags in RELEASES[release]["flags"].items():
         assert set(flags) <= set(now[command])
 
 
-def test_every_notebook_takes_the_parameters_that_it_took():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_notebook_takes_the_parameters_that_it_took(release):
     now = interface.notebook_parameters()
-    for notebook, names in RELEASED["notebooks"].items():
+    for notebook, names in RELEASES[release]["notebooks"].items():
         assert set(names) <= set(now[notebook]), notebook
