@@ -2,10 +2,10 @@
 
 `measure` goes from a function to its rate function. Step by step: sample with `simulate` or
 `simulate_flat`, or load your own samples with `read_runs`. Then `reweight` gives estimates at one
-size, and `rate_direct` and `rate_via_scgf` give the limit.
+size, and `rate_direct` and `rate_via_scgf` give the limit. `method` is the paper as it is written.
 """
 
-from ldcore import aliases, models
+from ldcore import aliases, method, models
 from ldcore.analysis.diagnostics import Diagnostics, diagnose
 from ldcore.analysis.measure import measure
 from ldcore.exceptions import (
@@ -56,6 +56,7 @@ __all__ = [
     "legendre_transform",
     "log_form",
     "measure",
+    "method",
     "models",
     "paper",
     "rate_direct",

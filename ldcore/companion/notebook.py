@@ -1,6 +1,8 @@
 """What every notebook needs: the shared look, computed prose, and checks for exercises."""
 
-from collections.abc import Mapping, Sequence
+import inspect
+import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from IPython.display import HTML, Markdown, display
 from ldcore.companion.course.checking import check
 from ldcore.plots import use_style
 
-__all__ = ["check", "say", "setup", "table"]
+__all__ = ["check", "say", "setup", "show_source", "table"]
 
 
 def setup() -> None:
@@ -22,6 +24,13 @@ def setup() -> None:
 def say(text: str) -> None:
     """Show Markdown as prose, so that a sentence can quote numbers computed in this run."""
     display(Markdown(text))
+
+
+def show_source(*functions: Callable[..., Any]) -> None:
+    """Show functions as they stand in the package, without the examples in their docstrings."""
+    code = "\n\n".join(map(inspect.getsource, functions))
+    code = re.sub(r'\s+>>> .*?"""', '"""', code, flags=re.DOTALL)
+    say(f"```python\n{code}```")
 
 
 def table(rows: pd.DataFrame | Sequence[Mapping[str, Any]], digits: int = 3) -> None:
