@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ldcore.exceptions import InputError
+from ldcore.method import estimators
 from ldcore.validation import Floats, finite_list, float_array
 
 
@@ -17,7 +18,7 @@ def parametric_transform(
 ) -> tuple[Floats, Floats]:
     """I = q mu - Psi at s = mu, Eq. (14), and its error given the covariance of Psi and mu."""
     variance = (q * mean_error) ** 2 + scgf_error**2 - 2 * q * covariance
-    return q * mean - scgf, np.sqrt(variance.clip(min=0))
+    return estimators.parametric_transform(q, scgf, mean), np.sqrt(variance.clip(min=0))
 
 
 def legendre_transform(x: ArrayLike, f: ArrayLike, slopes: ArrayLike) -> Floats:

@@ -13,6 +13,7 @@ from scipy.optimize import approx_fprime, least_squares
 
 from ldcore.exceptions import InputError
 from ldcore.extrapolation.fit import Data, Fit
+from ldcore.method import powerlaw
 from ldcore.validation import Floats, whole_number
 
 OPEN_EXPONENT = "the data leave the exponent open"
@@ -90,45 +91,18 @@ class PowerLaw:
 
     name = "power"
     parameter_count = 3
-    EXPONENTS: ClassVar[Floats] = np.geomspace(0.01, 10, 121)
+    EXPONENTS: ClassVar[Floats] = powerlaw.EXPONENTS
 
     def fit(self, data: Data) -> Fit:
-        """The best exponent of the scan, refined by finer scans."""
-        coarse = self._profile(data, self.EXPONENTS)[0]
-        exponents, chi2 = self.EXPONENTS, coarse
-        for _ in range(3):
-            best = int(np.argmin(chi2))
-            ends = exponents[max(best - 1, 0)], exponents[min(best + 1, len(exponents) - 1)]
-            exponents = np.linspace(*ends, 121)
-            chi2, limits, amplitudes = self._profile(data, exponents)
-        best = int(np.argmin(chi2))
-        limit, exponent = limits[best], exponents[best]
-        amplitude = amplitudes[best] * data.sizes[0] ** exponent
-        decay = data.sizes**-exponent
-        jacobian = np.column_stack([decay**0, decay, -amplitude * decay * np.log(data.sizes)])
+        """The fit of `method.powerlaw`, flagged if B could as well be 0."""
+        points = data.sizes, data.values, data.errors
+        limit, amplitude, exponent = best = powerlaw.fit(*points)
         # As B -> 0 the form turns into a logarithm, which has no limit at all.
-        reason = OPEN_EXPONENT if coarse[0] < chi2[best] + 4 else ""
-        return data.report(
-            self.name,
-            (limit, amplitude, exponent),
-            data.responses(jacobian),
-            partial(self._curve, limit, amplitude, exponent),
-            reason,
-        )
-
-    @staticmethod
-    def _curve(limit: float, amplitude: float, exponent: float, sizes: Floats) -> Floats:
-        return limit + amplitude * sizes**-exponent
-
-    @staticmethod
-    def _profile(data: Data, exponents: Floats) -> tuple[Floats, Floats, Floats]:
-        """Chi-square, limit and the correction at the smallest size, for each exponent."""
-        weight = data.errors**-2 / np.sum(data.errors**-2)
-        x = (data.sizes / data.sizes[0]) ** -exponents[:, None]
-        dx, dy = x - (x @ weight)[:, None], data.values - data.values @ weight
-        slope = (dx * dy) @ weight / (dx**2 @ weight)
-        chi2 = np.sum(((dy - slope[:, None] * dx) / data.errors) ** 2, axis=1)
-        return chi2, data.values @ weight - slope * (x @ weight), slope
+        slowest, least = powerlaw.fit_at(np.array([self.EXPONENTS[0], exponent]), *points)[2]
+        responses = data.responses(powerlaw.jacobian(data.sizes, amplitude, exponent))
+        curve = partial(powerlaw.power_law, C=limit, A=amplitude, B=exponent)
+        reason = OPEN_EXPONENT if slowest < least + 4 else ""
+        return data.report(self.name, best, responses, curve, reason)
 
 
 @dataclass(frozen=True)
