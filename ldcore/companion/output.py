@@ -1,14 +1,51 @@
-"""Filling an output folder without ever harming a file that someone else wrote or edited."""
+"""Output folders. Their files change together or not at all, and nobody's work is overwritten."""
 
 import hashlib
+import os
 import shutil
-from collections.abc import Iterable, Mapping
+import uuid
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ldcore.files import atomic_path
+from ldcore.exceptions import InputError
 
 MANIFEST = ".ldcore-files"
-"""Lists what ldcore wrote in a folder: on each line, a checksum and a relative path."""
+"""Lists what `install` wrote in a folder: on each line, a checksum and a relative path."""
+
+
+def claim(out: Path, names: Iterable[str] = (), inputs: Collection[Path] = ()) -> None:
+    """Refuse, before the work, a folder that cannot take files of these `names`.
+
+    Nor may one of them take the place of one of the `inputs`, under any name or link.
+    """
+    nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
+    try:
+        _scratch(nearest, "trial").rmdir()  # on Windows, os.access calls every folder writable
+    except OSError as error:
+        cause = error.strerror if nearest.is_dir() else f"{nearest} is not a folder"
+        raise InputError(f"cannot write to {out}: {cause}. Choose another --out.") from None
+    for target in (out / name for name in names if (out / name).exists()):
+        if target.is_dir():
+            raise InputError(f"{target} is a folder, where a file should go. Choose another --out.")
+        if same := [path for path in inputs if path.exists() and target.samefile(path)]:
+            raise InputError(f"{target} would overwrite the input {same[0]}. Choose another --out.")
+
+
+@contextmanager
+def replacing(out: Path, stale: Iterable[str] = ()) -> Iterator[Path]:
+    """Yield an empty folder. If the block succeeds, its files move to `out`, and the `stale` go."""
+    created = [path for path in (out, *out.absolute().parents) if not path.exists()]
+    out.mkdir(parents=True, exist_ok=True)
+    new = _scratch(out, "unfinished")
+    try:
+        yield new
+        _swap(new, out, stale)
+    finally:
+        shutil.rmtree(new, ignore_errors=True)
+        for path in created:
+            with suppress(OSError):  # it holds the results
+                path.rmdir()
 
 
 def install(new: Path, out: Path) -> list[str]:
@@ -17,41 +54,65 @@ def install(new: Path, out: Path) -> list[str]:
     Returns:
         The files that were not copied, because `out` holds an edited or foreign file of that name.
     """
-    fresh = {(_checksum(p), p.relative_to(new).as_posix()) for p in new.rglob("*") if p.is_file()}
-    earlier = _read_manifest(out)
+    fresh, earlier = {(_checksum(new / name), name) for name in _files(new)}, _read_manifest(out)
     either = earlier | fresh
-    names = {name for _, name in fresh}
-    kept = sorted(name for name in names if _foreign(out, name, either))
-    out.mkdir(parents=True, exist_ok=True)
-    _write_manifest(out, either)  # if the copy is interrupted, both versions count as ours
-    for name in names.difference(kept):
-        (out / name).parent.mkdir(parents=True, exist_ok=True)
-        with atomic_path(out / name) as scratch:
-            shutil.copyfile(new / name, scratch)
-    for name in {name for _, name in earlier} - names:
-        if not _foreign(out, name, earlier) and (out / name).resolve().is_relative_to(
-            out.resolve()
-        ):
-            (out / name).unlink(missing_ok=True)
-    _write_manifest(out, fresh)
+    kept = sorted(name for _, name in fresh if _foreign(out, name, either))
+    ours = {name for _, name in earlier if not _foreign(out, name, earlier)}
+    stale = [name for name in ours if (out / name).resolve().is_relative_to(out.resolve())]
+    with replacing(out, stale) as stage:
+        shutil.copytree(new, stage, dirs_exist_ok=True)
+        for name in kept:
+            (stage / name).unlink()
+        _write_manifest(stage, fresh)
     return kept
-
-
-def amend(out: Path, contents: Mapping[Path, bytes]) -> None:
-    """Write files in `out` as if `install` had, leaving alone those that are someone else's."""
-    written = _read_manifest(out)
-    for path, content in contents.items():
-        if not _foreign(out, name := path.relative_to(out).as_posix(), written):
-            written.add((hashlib.sha256(content).hexdigest(), name))
-            _write_manifest(out, written)
-            with atomic_path(path) as scratch:
-                scratch.write_bytes(content)
 
 
 def edited(out: Path) -> list[str]:
     """The files that `install` wrote in `out` and that have been changed since."""
     written = _read_manifest(out)
     return sorted({name for _, name in written if _foreign(out, name, written)})
+
+
+def amend(out: Path, contents: Mapping[Path, bytes]) -> None:
+    """Write files in `out` as if `install` had, leaving alone those that are someone else's."""
+    written = _read_manifest(out)
+    with replacing(out) as stage:
+        for path, content in contents.items():
+            if not _foreign(out, name := path.relative_to(out).as_posix(), written):
+                (stage / name).parent.mkdir(parents=True, exist_ok=True)
+                (stage / name).write_bytes(content)
+                written.add((_checksum(stage / name), name))
+        _write_manifest(stage, written)
+
+
+def _swap(new: Path, out: Path, stale: Iterable[str]) -> None:
+    """Move the earlier files aside and the new ones in. If one move fails, undo all."""
+    old, names = _scratch(out, "earlier"), _files(new)
+    earlier = [name for name in sorted({*names, *stale}) if os.path.lexists(out / name)]
+    moves = [(out / name, old / name) for name in earlier]
+    moves += [(new / name, out / name) for name in names]
+    done = []
+    try:
+        for source, target in moves:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            os.replace(source, target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            os.replace(target, source)
+        shutil.rmtree(old)
+        raise
+    shutil.rmtree(old, ignore_errors=True)
+
+
+def _scratch(folder: Path, purpose: str) -> Path:
+    """A new hidden folder. On Windows, files from one of `tempfile` would stay private."""
+    (path := folder / f".{purpose}-{uuid.uuid4().hex[:8]}").mkdir()
+    return path
+
+
+def _files(folder: Path) -> list[str]:
+    return [path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()]
 
 
 def _foreign(out: Path, name: str, ours: set[tuple[str, str]]) -> bool:
@@ -69,7 +130,6 @@ def _read_manifest(out: Path) -> set[tuple[str, str]]:
     return {line.partition("  ")[::2] for line in lines if line}
 
 
-def _write_manifest(out: Path, files: Iterable[tuple[str, str]]) -> None:
-    with atomic_path(out / MANIFEST) as scratch:
-        lines = (f"{checksum}  {name}\n" for checksum, name in sorted(files))
-        scratch.write_text("".join(lines), encoding="utf-8")
+def _write_manifest(folder: Path, files: Iterable[tuple[str, str]]) -> None:
+    lines = (f"{checksum}  {name}\n" for checksum, name in sorted(files))
+    (folder / MANIFEST).write_text("".join(lines), encoding="utf-8")

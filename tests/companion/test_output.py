@@ -1,6 +1,7 @@
 """Filling an output folder."""
 
-import shutil
+import os
+from itertools import count
 
 import pytest
 
@@ -43,20 +44,23 @@ def test_an_amendment_is_ours_and_goes_with_the_next_version(tmp_path):
     assert contents(out) == {"page": "1", "edited": "mine"}
 
 
-def test_an_interrupted_copy_can_be_repeated(tmp_path, monkeypatch):
+@pytest.mark.parametrize("moves", range(8))
+@pytest.mark.parametrize("fault", [KeyboardInterrupt, PermissionError])  # as for an open file
+def test_an_interrupted_copy_changes_nothing(tmp_path, monkeypatch, moves, fault):
     out = tmp_path / "out"
-    old, new, newer = (fill(tmp_path / v, dict.fromkeys("abc", v)) for v in "123")
+    old, new = (fill(tmp_path / v, dict.fromkeys(["a", "b/c", v], v)) for v in "12")
     install(old, out)
-    copy = shutil.copyfile
+    replace, calls = os.replace, count()
 
-    def copy_one(source, target):
-        if "2" in contents(out).values():
-            raise KeyboardInterrupt
-        copy(source, target)
+    def replace_some(source, target):
+        if next(calls) == moves:
+            raise fault
+        replace(source, target)
 
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(shutil, "copyfile", copy_one)
+    with monkeypatch.context() as patch, pytest.raises(fault):
+        patch.setattr(os, "replace", replace_some)
         install(new, out)
-    assert sorted(contents(out).values()) == ["1", "1", "2"]
-    assert install(newer, out) == []
-    assert contents(out) == contents(newer)
+    assert contents(out) == contents(old) and not edited(out)
+    assert install(new, out) == []
+    assert contents(out) == contents(new)
+    assert [path.name for path in out.glob(".*")] == [MANIFEST]

@@ -68,7 +68,7 @@ def test_every_parameter_is_refused_by_name_before_a_kernel_starts(page, tmp_pat
         ("binomial -p gama 2", "Did you mean 'gamma'"),
         ("binomal", "Did you mean 'binomial'"),
         ("binomial --out out.pdf", "'.ipynb', '.html'"),
-        (f"binomial --out {sources() / 'notebooks/estimators.ipynb'}", "a source of the book"),
+        (f"binomial --out {sources() / 'notebooks/estimators.ipynb'}", "would overwrite the input"),
     ],
 )
 def test_a_refusal_is_one_line(arguments, message, tmp_path, monkeypatch, capsys):

@@ -16,6 +16,7 @@ from ldcore.companion.contents import teaching_chapters
 from ldcore.companion.course.handouts import in_solution, plain_notebook, read_chapter
 from ldcore.companion.course.references import References, figure_options
 from ldcore.companion.execute import parameter_values, run_notebook, tagged
+from ldcore.companion.output import claim
 from ldcore.companion.parameters import read_numbers
 from ldcore.companion.report.page import to_page
 from ldcore.exceptions import InputError
@@ -31,8 +32,7 @@ def rerun(root: Path, chapter: str, parameters: Mapping[str, object], out: Path)
     page = pages[stem]
     source = Path(chapter) if Path(chapter).is_file() else page.path(root)
     one_of("the suffix of --out", out.suffix, [".ipynb", ".html"])
-    if out.is_dir() or out.resolve() in [source.resolve(), *root.resolve().glob("notebooks/*")]:
-        raise InputError(f"{out} is a folder or a source of the book. Choose another --out.")
+    claim(out.parent, [out.name], [source, *root.glob("notebooks/*.ipynb")])
     notebook = read_chapter(source)
     refuse_unknown(parameters, parameter_values(notebook), "parameter", stem)
     changed = changed_parameters(notebook, parameters)

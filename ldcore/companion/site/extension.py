@@ -5,7 +5,6 @@ failure spoils nothing.
 """
 
 import html
-import os
 import re
 import shutil
 import time
@@ -19,7 +18,7 @@ from typing import Any
 
 import yaml
 
-from ldcore.companion.output import MANIFEST, edited, install
+from ldcore.companion.output import MANIFEST, claim, edited, install
 from ldcore.companion.site.chapters import Report, execute_book, show
 from ldcore.companion.site.downloads import add_downloads
 from ldcore.companion.site.presets import DEFAULT, load_preset
@@ -116,8 +115,7 @@ def _claim(out: Path) -> None:
             f"{out} holds files that a build did not write, or that were edited after the last "
             f"build: {', '.join(others[:5])}. Move them away, or choose another folder."
         )
-    if not os.access(out, os.W_OK):
-        raise InputError(f"{out} cannot be written. Choose another folder.")
+    claim(out)
 
 
 def _configure_theme(theme: dict[str, Any], preset: str) -> None:

@@ -13,6 +13,7 @@ import nbformat
 
 from ldcore.companion.contents import sources
 from ldcore.companion.execute import run_notebook
+from ldcore.companion.output import claim
 from ldcore.companion.parameters import read_numbers
 from ldcore.companion.sweep.settings import GraphStudy, read_study
 from ldcore.exceptions import InputError, LdcoreError
@@ -101,19 +102,13 @@ def _count_workers(scheduler: str | None) -> int:
 
 
 def _claim(out: Path) -> Path:
-    """Make the folder, or refuse one that cannot take the results."""
+    """Refuse a folder that cannot take the results."""
     out = out.expanduser()
     for name in ("comparison.ipynb", "summary.csv"):
         if (out / name).exists() and not (out / "runs").is_dir():
             raise InputError(f"{out} has a {name} that no sweep wrote. Choose another folder.")
-    try:
-        (out / "runs").mkdir(parents=True, exist_ok=True)
-        for folder in (out, out / "runs"):
-            tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(
-            f"cannot write to {out}: {error.strerror}. Choose another folder for the results."
-        ) from None
+    claim(out)
+    claim(out / "runs")
     return out
 
 
