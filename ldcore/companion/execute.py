@@ -17,13 +17,14 @@ from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 from papermill.translators import PythonTranslator
 
+from ldcore.companion.parameters import assignments
 from ldcore.exceptions import LdcoreError
 from ldcore.files import atomic_path
 from ldcore.validation import refuse_unknown
 
 
 def run_notebook(
-    source: Path,
+    source: Path | NotebookNode,
     target: Path,
     parameters: Mapping[str, object] | None = None,
     *,
@@ -35,7 +36,7 @@ def run_notebook(
     The result has one parameters cell, with the values used. If a cell fails, nothing is saved.
 
     Args:
-        source: The notebook.
+        source: The notebook, or its file.
         target: Where to save it. This may be `source`.
         parameters: Numbers, strings, lists and dicts for the cell tagged `parameters`.
         cwd: The kernel's working folder; by default that of `target`.
@@ -45,9 +46,9 @@ def run_notebook(
         InputError: If the notebook has no parameter of a given name.
         LdcoreError: If a cell fails, with that cell's message.
     """
-    notebook = nbformat.read(source, as_version=4)
+    notebook = source if isinstance(source, NotebookNode) else nbformat.read(source, as_version=4)
     parameters = dict(parameters or {})
-    refuse_unknown(parameters, parameter_values(notebook), "parameter", source.name)
+    refuse_unknown(parameters, parameter_values(notebook), "parameter", target.name)
     target.parent.mkdir(parents=True, exist_ok=True)
     # An empty IPython folder: the user's profile might choose another format for the figures.
     profile = tempfile.TemporaryDirectory(prefix="ldcore-", ignore_cleanup_errors=True)
@@ -114,7 +115,7 @@ def parameter_values(notebook: NotebookNode) -> dict[str, str]:
     return {
         name: ast.unparse(value)
         for cell in tagged(notebook, "parameters")[:1]
-        for name, value in _assignments(cell.source).items()
+        for name, value in assignments(cell.source).items()
     }
 
 
@@ -127,21 +128,9 @@ def fold_parameters(notebook: NotebookNode, parameters: Mapping[str, object]) ->
     notebook.cells = [cell for cell in notebook.cells if cell not in injected]
     for name, value in parameters.items():
         cell = tagged(notebook, "parameters")[0]
-        old = _assignments(cell.source)[name]
+        old = assignments(cell.source)[name]
         assert old.end_lineno is not None
         lines = cell.source.encode().splitlines(keepends=True)  # ast counts columns in bytes
         before = b"".join(lines[: old.lineno - 1]) + lines[old.lineno - 1][: old.col_offset]
         after = lines[old.end_lineno - 1][old.end_col_offset :] + b"".join(lines[old.end_lineno :])
         cell.source = before.decode() + PythonTranslator.translate(value) + after.decode()
-
-
-def _assignments(source: str) -> dict[str, ast.expr]:
-    found = {}
-    for statement in ast.parse(source).body:
-        match statement:
-            case (
-                ast.Assign(targets=[ast.Name(id=name)], value=value)
-                | ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value)
-            ):
-                found[name] = value
-    return found

@@ -28,13 +28,11 @@ def refuse_misspelt(cells: Sequence[str] | None = None) -> None:
     Args:
         cells: The code run so far, in order. By default, that of the running notebook.
     """
-    known: dict[str, None] = {}
+    known: dict[str, ast.expr] = {}
     for cell in _history() if cells is None else cells:
-        names = _assigned(cell)
-        if not (known and cell.startswith(_INJECTED)):
-            known |= dict.fromkeys(names)
-        elif set(names) - set(known):
-            refuse_unknown(names, known, "parameter", "This notebook")
+        if known and cell.startswith(_INJECTED):
+            refuse_unknown(assignments(cell), known, "parameter", "This notebook")
+        known |= assignments(cell)
 
 
 def read_number(name: str, value: object) -> float:
@@ -97,12 +95,12 @@ def _history() -> list[str]:
     return shell.user_ns["In"][:-1] if shell else []
 
 
-def _assigned(cell: str) -> list[str]:
-    """The names that a cell assigns at its top level."""
-    try:
-        statements = ast.parse(cell).body
-    except SyntaxError:
-        return []
-    targets = [target for s in statements if isinstance(s, ast.Assign) for target in s.targets]
-    targets += [s.target for s in statements if isinstance(s, ast.AnnAssign)]
-    return [ast.unparse(target) for target in targets]
+def assignments(source: str) -> dict[str, ast.expr]:
+    """The names that a cell assigns at its top level, and their values; none if it is no Python."""
+    found = {}
+    with suppress(SyntaxError):
+        for statement in ast.parse(source).body:
+            match statement:
+                case ast.Assign([target], value) | ast.AnnAssign(target, _, ast.expr() as value):
+                    found[ast.unparse(target)] = value
+    return found

@@ -42,9 +42,7 @@ def rerun(root: Path, chapter: str, parameters: Mapping[str, object], out: Path)
             cell.source = ""  # the cell stays, so that figures keep their numbers
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out.parent) as folder, atomic_path(out) as scratch:
-        work = Path(folder, source.name)
-        nbformat.write(notebook, work)
-        notebook = run_notebook(work, work, changed)
+        notebook = run_notebook(notebook, Path(folder, source.name), changed)
         mark_defaults_only(notebook, changed, keep=set(changed) == {"seed"})
         references = References(root)
         plain = plain_notebook(notebook, page.name, references, solutions=False, outputs=True)

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import tempfile
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
@@ -130,11 +129,8 @@ def _execute(study: GraphStudy, folder: Path) -> None:
     """Run the template under the study's own title."""
     template = nbformat.read(sources() / "notebooks/templates/graph_study.ipynb", as_version=4)
     template.cells[0].source = f"# {study.title}"
-    with tempfile.TemporaryDirectory(prefix="ldcore-") as scratch:
-        nbformat.write(template, source := Path(scratch) / "graph_study.ipynb")
-        parameters = asdict(study) | {"save": True}
-        env = {"LDCORE_PROGRESS": "0"}
-        run_notebook(source, folder / f"{study.name}.ipynb", parameters, env=env)
+    parameters, env = asdict(study) | {"save": True}, {"LDCORE_PROGRESS": "0"}
+    run_notebook(template, folder / f"{study.name}.ipynb", parameters, env=env)
 
 
 def _compare(folder: Path) -> None:
