@@ -114,6 +114,10 @@ class Ensemble:
         self._reference = self._last_tilt = Tilt(self._mixture, np.array([reference_q], float))
         self.gaps = support.find_gaps(self._mixture)
 
+    def __getstate__(self) -> dict[str, object]:
+        """Memoised functions cannot be pickled, and are made again when they are needed."""
+        return {name: v for name, v in vars(self).items() if not hasattr(v, "cache_info")}
+
     def __repr__(self) -> str:
         samples = int(self._pool.n_k.sum())
         return f"Ensemble(N = {self.size}: {len(self.runs)} runs, {samples} samples)"

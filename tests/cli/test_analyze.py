@@ -2,6 +2,7 @@
 
 import os
 import re
+from pathlib import Path
 
 import nbformat
 import numpy as np
@@ -13,6 +14,7 @@ from ldcore.cli import main
 from ldcore.companion.execute import run_notebook
 from ldcore.companion.report import folder
 from ldcore.companion.report import write as report
+from ldcore.companion.report.page import to_page
 
 pytestmark = pytest.mark.filterwarnings("always::ldcore.LdcoreWarning")
 
@@ -38,7 +40,7 @@ def contents(out):
 @pytest.fixture
 def no_kernel(monkeypatch):
     """Skip the notebook's execution, where only the handling of files is tested."""
-    monkeypatch.setattr(report, "run_notebook", lambda source, *_: nbformat.read(source, 4))
+    monkeypatch.setattr(report, "run_notebook", lambda notebook, *_: notebook)
 
 
 def test_files_and_report(tmp_path, capsys):
@@ -69,8 +71,19 @@ def test_notebook_can_be_edited_and_run_again_elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_table(tmp_path / "runs.csv")
     assert analyze("runs.csv", "out") == 0
+    same = run_notebook(tmp_path / "out/report.ipynb", tmp_path / "b/same.ipynb")
+    assert to_page(same, "Analysis of runs.csv") == Path("out/report.html").read_text("utf-8")
     again = run_notebook(tmp_path / "out/report.ipynb", tmp_path / "b/again.ipynb", {"burn_in": 10})
     assert "4 runs with 920 samples" in str(again) and "no extrapolation" in str(again)
+
+
+def test_the_data_are_read_once_and_the_report_has_the_readers_notices(tmp_path):
+    (table := tmp_path / "t.csv").write_text("size,q,S,weight\n" + "4,0,1,1\n4,0,2,1\n" * 30)
+    with pytest.warns(ld.LdcoreWarning, match="'weight' is ignored"):
+        report.write_report(table, tmp_path / "out", tell=lambda _: table.unlink(missing_ok=True))
+    assert "weight&#x27; is ignored" in (tmp_path / "out/report.html").read_text("utf-8")
+    code = (tmp_path / "out/report.ipynb").read_text("utf-8")
+    assert "ld.read_runs(source" in code and "pickle" not in code
 
 
 def test_flags_reach_the_reader(tmp_path, no_kernel):

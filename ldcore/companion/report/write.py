@@ -6,15 +6,17 @@ import shutil
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import nbformat
 
 from ldcore.analysis.estimates import Analysis, analyze
 from ldcore.companion.contents import sources
-from ldcore.companion.execute import run_notebook
+from ldcore.companion.execute import run_notebook, tagged
 from ldcore.companion.report import folder
 from ldcore.companion.report.page import to_page
 from ldcore.exceptions import LdcoreWarning
@@ -26,6 +28,8 @@ from ldcore.runs import Run
 
 _NOTICES_OF_A_KIND = 5
 _RUNS_OF_A_FILE = 25
+_HANDOVER = "analysis.pickle"
+_LOAD = f"import pandas; runs, analysis, remarks = pandas.read_pickle({_HANDOVER!r})"
 
 
 def write_report(
@@ -47,31 +51,30 @@ def write_report(
 ) -> None:
     """Analyse `table`, `tell` the findings, and replace the results in `out` if all goes well.
 
-    The options are those of `read_runs` and `analyze`. The report's notebook repeats the analysis
-    from the table, so that it stands alone when it is edited and run again.
+    The options are those of `read_runs` and `analyze`. The report's notebook holds the code of the
+    analysis, so that it stands alone when it is edited and run again.
     """
     folder.refuse_unsafe(out, [table])
     reading: dict[str, Any] = {"kB": kB, "per_site": per_site, "column": column}
     reading |= {"burn_in": burn_in, "period": period, "temperature": temperature}
     method: dict[str, Any] = {"q": None if q is None else list(map(float, q)), "form": form}
     method |= {"reference_q": reference_q, "speed": speed, "scale": scale}
-    runs, inputs = read_table(table, Options(**reading))
-    folder.refuse_unsafe(out, inputs)
-    for line in _sources(runs):
-        tell(line)
-    analysis = analyze(runs, **method)
+    with _overheard() as remarks:
+        runs, inputs = read_table(table, Options(**reading))
+        folder.refuse_unsafe(out, inputs)
+        for line in _sources(runs):
+            tell(line)
+        analysis = analyze(runs, **method)
     for line in analysis.summary():
         tell(line)
     for line in _abridged(analysis.notices):
         warnings.warn(line, LdcoreWarning, stacklevel=2)
-    parameters = {"source": str(table.absolute())} | reading | method
     with folder.replacing_results(out) as new:
         _write_tables(analysis, new)
+        with (new / _HANDOVER).open("wb") as file:
+            cloudpickle.dump((runs, analysis, remarks), file)
         del runs, analysis  # the notebook needs the memory
-        template = sources() / "notebooks" / "templates" / folder.NOTEBOOK
-        notebook = run_notebook(template, new / folder.NOTEBOOK, parameters)
-        notebook.metadata["ldcore"] = {"checksum": _checksum(notebook)}
-        nbformat.write(notebook, new / folder.NOTEBOOK)
+        notebook = _write_notebook(new, {"source": str(table.absolute())} | reading | method)
         page = to_page(notebook, f"Analysis of {table.name}")
         (new / folder.PAGE).write_text(page, encoding="utf-8", errors="backslashreplace")
         names = [name for name in folder.RESULTS if (new / name).exists()]
@@ -79,6 +82,32 @@ def write_report(
     if kept:
         tell(f"The earlier {folder.NOTEBOOK} had been edited, and is kept as {kept}.")
     tell(f"Wrote {', '.join(names)} in {out}.")
+
+
+@contextmanager
+def _overheard() -> Iterator[list[str]]:
+    """Gather the texts of the warnings in a block, and pass the warnings on at its end."""
+    texts: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True, action="always", category=LdcoreWarning) as said:
+            yield texts
+    finally:
+        for warning in said:
+            texts.append(str(warning.message))
+            warnings.warn(warning.message, stacklevel=4)
+
+
+def _write_notebook(new: Path, parameters: dict[str, Any]) -> nbformat.NotebookNode:
+    """Run the template. In place of its cell `analysis`, it loads what that cell would compute."""
+    notebook = nbformat.read(sources() / "notebooks/templates" / folder.NOTEBOOK, as_version=4)
+    (cell,) = tagged(notebook, "analysis")
+    code, cell.source = cell.source, _LOAD
+    notebook = run_notebook(notebook, new / folder.NOTEBOOK, parameters)
+    (new / _HANDOVER).unlink()
+    tagged(notebook, "analysis")[0].source = code
+    notebook.metadata["ldcore"] = {"checksum": _checksum(notebook)}
+    nbformat.write(notebook, new / folder.NOTEBOOK)
+    return notebook
 
 
 def _write_tables(analysis: Analysis, out: Path) -> None:
