@@ -75,15 +75,10 @@ class _Runs:
         """The number of the run that each row belongs to."""
         columns = {c: pd.Categorical(block.columns[c]) for c in self.chosen.values()}
         varied = [columns[c].codes for c in keys if len(columns[c].categories) > 1]
-        is_new = np.zeros(len(block.lines), bool)
+        group = np.zeros(len(block.lines), np.int64)  # numbered in order of first appearance
         for codes in varied:
-            is_new[1:] |= codes[1:] != codes[:-1]
-        is_new[0] = True
-        starts = np.flatnonzero(is_new)  # of the stretches of rows that share all keys
-        group = np.zeros(len(starts), np.int64)  # numbered in order of first appearance
-        for codes in varied:
-            group = pd.factorize(group * len(is_new) + codes[starts], size_hint=64)[0]
-        firsts = starts[np.maximum.accumulate(group).searchsorted(np.arange(group.max() + 1))]
+            group = pd.factorize(group * len(group) + codes, size_hint=64)[0]
+        firsts = np.maximum.accumulate(group).searchsorted(np.arange(group.max() + 1))
         texts = zip(*(map(str, cells[firsts]) for cells in columns.values()), strict=True)
         owners = []
         for line, text in zip(block.lines[firsts].tolist(), texts, strict=True):
@@ -91,7 +86,7 @@ class _Runs:
                 row = Row(self.header, line, dict(zip(self.chosen, text, strict=True)))
                 self._by_text[text] = self._number(row)
             owners.append(self._by_text[text])
-        return np.array(owners, np.int16)[group].repeat(np.diff(starts, append=len(is_new)))
+        return np.array(owners, np.int16)[group]
 
     def _number(self, row: Row) -> int:
         fields, _ = row.fields(self.options)
