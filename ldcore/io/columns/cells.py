@@ -131,6 +131,8 @@ def _is_fraction(rest: str, thousands: str) -> bool:
 def _why_not_a_number(text: str) -> str:
     if not text:
         return "is empty. Fill it in or remove the line"
+    if re.match(VECTOR, text):
+        return f"holds {text[:40]!r}, which is not one number. Write each component as a column"
     if "**" in text:
         return (
             f"holds {text[:40]!r}, which Fortran writes when a number does not fit its field. "

@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from itertools import islice, pairwise, product, takewhile
 from pathlib import Path
 from statistics import mode
@@ -60,6 +60,8 @@ class Layout:
         above: The lines above the first row.
         counter: The column that counts steps or time, if any.
         recurs: Numbers that name the columns, and that together can be no row.
+        energy_unit: That of the file's energies, if it states one apart from the header.
+        shapes: Those of the arrays, by name, that are no single column.
     """
 
     path: Path
@@ -73,6 +75,8 @@ class Layout:
     above: tuple[str, ...] = ()
     counter: int | None = None
     recurs: frozenset[str] = frozenset()
+    energy_unit: str = ""
+    shapes: Mapping[str, tuple[int, ...]] = field(default_factory=dict, hash=False)
 
     @property
     def names(self) -> list[str]:
@@ -113,6 +117,9 @@ class Layout:
         elif is_number(str(column)):
             whole_number(f"{asker or self.path}: column", number(str(column)))
             cause = cause.replace(repr(column), str(column), 1)
+        elif shape := self.shapes.get(str(column)):
+            cause = f"{column!r} has the shape {shape}, which is not one number a row"
+            remedy = f"Save one component apart, or give one of the columns{listing}"
         elif any(matches(_words(line), str(column)) for line in self.above) and not declared:
             cause = f"header and rows differ in width, so {column!r} could be any of the columns"
             remedy = f"Name all {self.fewest} in the header, or give a number from 1"

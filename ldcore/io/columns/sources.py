@@ -8,8 +8,10 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
+from dataclasses import replace
+from functools import partial, reduce
 from itertools import islice
+from operator import getitem
 from pathlib import Path
 from tokenize import TokenError
 from typing import IO, Any, TextIO
@@ -19,11 +21,12 @@ from numpy.lib import format as npy
 
 from ldcore.exceptions import InputError
 from ldcore.io import limits
+from ldcore.io.columns import lammps
 from ldcore.io.columns.block import Block, Reader, Wanted
 from ldcore.io.columns.layout import COMMENT, Layout
 from ldcore.io.columns.names import counter
 from ldcore.io.columns.rows import Rows
-from ldcore.io.columns.text import as_text, open_bytes, thermo_only
+from ldcore.io.columns.text import as_text, open_bytes
 
 Array = tuple[str, tuple[int, ...], np.dtype, Callable[[], Any]]
 """A name, a shape and a type, which cost nothing to know, and the means to load the array."""
@@ -50,16 +53,16 @@ def open_columns(
                 yield _array_columns(path, list(_arrays(path, start, stream)))
                 return
             text = stack.enter_context(as_text(path, stream))
-            if re.search(r"\n(LAMMPS \(|Loop time of )", "\n" + text.read(_HEAD_CHARACTERS)):
-                text = thermo_only(path, text)
-            layout = judge(path, read_head(text))
+            is_log = lammps.SIGNATURE.search(text.read(_HEAD_CHARACTERS))
+            text, unit = lammps.thermo_only(path, text) if is_log else (text, "")
+            layout = replace(judge(path, read_head(text)), energy_unit=unit)
             yield layout, partial(Rows, text, layout)
     except InputError:
         raise
     except damage as error:
-        if kind in ("", "io"):
-            raise InputError(f"{path} cannot be read: {error}.") from None
-        raise InputError(f"{path} is a damaged {kind} file ({error}). Copy it again.") from None
+        cause = f" It is a damaged {kind} file, or of an unknown variety. Copy or save it again."
+        hint = "" if kind in ("", "io") else cause
+        raise InputError(f"{path} cannot be read: {error}.{hint}") from None
 
 
 def read_head(stream: TextIO) -> list[str]:
@@ -87,34 +90,55 @@ def _arrays(path: Path, start: bytes, stream: IO[bytes]) -> Iterator[Array]:
         file.visit(names.append)  # follows no link to another file
         for name, item in ((name, file[name]) for name in names):
             if isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual):
-                yield name, item.shape or (), item.dtype, partial(item.__getitem__, ())
+                shape = (item.shape or ()) + item.dtype.shape  # an element may be a vector
+                yield name, shape, item.dtype.base, partial(item.__getitem__, ())
 
 
 def _numpy_array(name: str, stream: IO[bytes]) -> Array:
-    is_short = npy.read_magic(stream) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0)(stream)
+    version = npy.read_magic(stream)
+    header = io.BytesIO(stream.read(20_000))
+    if version == (3, 0):  # it is format 2.0 in UTF-8
+        size = int.from_bytes(header.read(4), "little")
+        escaped = header.read(size).decode().encode("ascii", "backslashreplace")
+        header = io.BytesIO(len(escaped).to_bytes(4, "little") + escaped)
+    read_header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(header)
     stream.seek(0)
     return name, shape, dtype, partial(npy.read_array, stream, allow_pickle=False)
 
 
 def _array_columns(path: Path, arrays: list[Array]) -> tuple[Layout, Reader]:
-    """A vector is one column. Records and matrices give one for each field or column."""
+    """A vector is one column. Records and matrices give one for each field or column.
+
+    The components of a field that is a vector come last, so that fields keep their numbers.
+    """
     columns: list[tuple[str, Array, Any]] = []
+    components: list[tuple[str, Array, Any]] = []
     for array in arrays:
         name, shape, dtype, _ = array
-        if dtype.names and len(shape) == 1:
-            columns += [(field, array, field) for field in dtype.names]
-        elif len(shape) < 2 or (len(shape) == 2 and 1 in shape):
-            columns.append((name, array, ...))
+        is_vector = len(shape) < 2 or (len(shape) == 2 and 1 in shape)
+        if dtype.names and shape and is_vector:
+            columns += [(field, array, (field, ...)) for field in dtype.names]
+            for field in (field for field in dtype.names if dtype[field].ndim == 1):
+                places = range(min(dtype[field].shape[0], limits.MAX_RUNS))
+                components += [(f"{field}:{i + 1}", array, (field, (..., i))) for i in places]
+        elif is_vector:
+            columns.append((name, array, (...,)))
         elif len(shape) == 2 and shape[1] <= min(shape[0], limits.MAX_RUNS):
-            columns += [(name and f"{name}:{i + 1}", array, (..., i)) for i in range(shape[1])]
+            columns += [(name and f"{name}:{i + 1}", array, ((..., i),)) for i in range(shape[1])]
+    shapes = {name: shape for name, shape, *_ in arrays}
     if not columns:
         raise InputError(
-            f"{path} has no vector, and no matrix with a sample in each row. Transpose it?"
+            f"{path} has no vector, and no matrix with a sample in each row, only the shapes "
+            f"{list(shapes.values())[:5]}. Transpose it, or save one component."
         )
-    names, width = [name for name, *_ in columns], len(columns)
+    fewest, columns = len(columns), columns + components
+    names = [name for name, *_ in columns]
     step = counter(names, [["0" * (math.prod(array[1]) > 1) for _, array, _ in columns]])
-    layout = Layout(path, 0, ",", ".", width, width, (names,) * any(names), COMMENT, (), step)
+    headers = (names,) * any(names)
+    layout = Layout(
+        path, 0, ",", ".", fewest, len(names), headers, COMMENT, (), step, shapes=shapes
+    )
     return layout, partial(_load, path, columns)
 
 
@@ -129,7 +153,16 @@ def _load(path: Path, columns: list[tuple[str, Array, Any]], wanted: Wanted) -> 
         if dtype.hasobject:
             raise InputError(f"{path} holds Python objects, which are not unpickled. Save numbers.")
     loaded = {array: np.asarray(array[-1]()) for array in arrays}
-    data = {c: loaded[array][part].ravel() for c, (_, array, part) in chosen.items()}
+    data = {}
+    for c, (name, array, indices) in chosen.items():
+        values = reduce(getitem, indices, loaded[array])
+        if values.size <= loaded[array].size:
+            data[c] = values.ravel()
+        elif wanted.used(0, c):
+            raise InputError(
+                f"{path}: the field {name!r} has {values.size // loaded[array].size} numbers in "
+                f"each row. Save one component apart or, of a vector, choose one such as {name}:1."
+            )
     rows = max(map(len, data.values()), default=0)
     table = {c: np.full(rows, np.nan) for c in asked if c not in data}
     for c, values in data.items():

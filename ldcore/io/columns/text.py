@@ -24,7 +24,6 @@ _MARKS = {
 }
 _COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d(1AY|\x17rE)": bz2, rb"\xfd7zXZ": lzma}
 _KEPT_BYTES = 200_000_000
-_THERMO_FOLLOWS = ("Per MPI rank memory", "Memory usage per processor")
 
 
 def notice(message: str) -> None:
@@ -80,33 +79,6 @@ def as_text(path: Path, stream: IO[bytes]) -> TextIO:
     stream = kept if kept.tell() == size else stream
     stream.seek(0)
     return io.TextIOWrapper(stream, encoding or "utf-8", errors="backslashreplace")
-
-
-def thermo_only(path: Path, log: TextIO) -> TextIO:
-    """A LAMMPS log with all but its thermo tables blanked, so that lines keep their numbers."""
-    kept, inside, expected, starts, rows, multi = [], False, False, [], 0, False
-    is_shake = False  # its statistics are lines that start with a type, padded less than a step
-    log.seek(0)
-    for line in log:
-        is_shake = bool(re.match(r"(SHAKE|RATTLE) stats" + r"|  +\d+(?<!.{7}) " * is_shake, line))
-        begins = re.match(r" *Step +[A-Za-z]" + r"| *(?!WARN)[A-Za-z]" * expected, line) is not None
-        inside = begins or (inside and not line.startswith(("Loop time", "LAMMPS (", "ERROR")))
-        is_row = inside and not is_shake and re.match(r" *-?\.?[\d\0]", line) is not None
-        expected, multi = line.startswith(_THERMO_FOLLOWS), multi or line.startswith("TotEng ")
-        starts += [rows + 1] * begins
-        rows += is_row
-        kept.append(line if begins or is_row else "\n")
-    remedy = "Only thermo output of one line a step is read: use `thermo_modify line one`."
-    if not rows:
-        raise InputError(f"{path} is a LAMMPS log without a thermo table. {remedy}")
-    if multi:
-        notice(f"{path} is a LAMMPS log whose multi-line thermo output is left out. {remedy}")
-    if len(starts) > 1:
-        notice(
-            f"{path} is a LAMMPS log whose thermo tables start at rows {str(starts[:20])[1:-1]}. "
-            "Unless all sample one ensemble, choose among them with first_row and last_row."
-        )
-    return io.StringIO("".join(kept))
 
 
 def _evident_encoding(path: Path, start: bytes) -> str | None:

@@ -3,12 +3,14 @@
 import difflib
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from ldcore.exceptions import InputError
 from ldcore.io.columns.cells import BLANKS, is_number, number, split
-from ldcore.io.columns.layout import COMMENT, Layout, table_layout, uncommented
+from ldcore.io.columns.layout import COMMENT, Layout, data_layout, table_layout, uncommented
 from ldcore.io.columns.names import names_in, spelling
+from ldcore.io.columns.sources import open_columns
 from ldcore.io.columns.text import notice
 
 BIAS = ("q", "beta", "t", "center", "k", "period", "bias_file")
@@ -108,8 +110,7 @@ def header_layout(path: Path, head: list[str]) -> Layout:
         or table_layout(path, head, lambda names: _known(names) == 2)
     )
     if layout is None:
-        cause = "has no header that names its columns" if "".join(head).strip() else "is empty"
-        raise InputError(f"{path} {cause}. {_KINDS}")
+        raise InputError(f"{path} {_why_no_table(head)}. {_KINDS}")
     header = Header(layout, [spelling(name) for name in layout.names])
     remarks = [line for line in head if COMMENT.match(line) and _DEGREES.search(line)]
     if remarks and "t" in header.names and header.scale == "K":
@@ -120,17 +121,47 @@ def header_layout(path: Path, head: list[str]) -> Layout:
     return layout
 
 
+def _why_no_table(head: list[str]) -> str:
+    """The last line above the first that holds a number is presumably the header."""
+    lines = [line.strip() for line in head if line.strip()]
+    words = {line: re.split(r"[\s,;]+", line) for line in lines[:1000]}
+    titles = list(takewhile(lambda line: not any(map(is_number, words[line])), words))
+    if not titles:
+        return "has no header that names its columns" if lines else "is empty"
+    return f"lacks the columns that are needed: its header is {titles[-1][:100]!r}"
+
+
 def _wham_layout(path: Path, head: list[str]) -> Layout | None:
     """Lines of a file, a center and a spring, unless they could be a file, a size and a q."""
     lines = [line for line in head if line.strip() and not COMMENT.match(line)]
     rows = [split(uncommented(line, BLANKS), BLANKS) for line in lines]
-    if not rows or not all(3 <= len(row) <= 5 and all(map(is_number, row[1:])) for row in rows):
+    if not rows or not all(3 <= len(row) <= 7 and all(map(is_number, row[1:])) for row in rows):
         return None
     centers, springs = ({number(row[column]) for row in rows} for column in (1, 2))
     like_sizes = all(center >= 1 and center.is_integer() for center in centers)
-    if is_number(rows[0][0]) or min(springs) < 0 or (like_sizes and len(centers) <= len(springs)):
+    if is_number(rows[0][0]):
+        return None
+    if min(map(len, rows)) >= 5 and _has_two_variables(path, rows):
+        raise InputError(
+            f"{path} looks like the metadata of WHAM in two dimensions (file, x, y, kx, ky), and "
+            "only one variable can be analysed. If it has one, add a header that names its "
+            "columns, such as: file center k time T."
+        )
+    if min(springs) < 0 or (like_sizes and len(centers) <= len(springs)):
         return None
     return Layout(path, 0, BLANKS, ".", 3, 5, (_WHAM,), COMMENT)
+
+
+def _has_two_variables(path: Path, rows: list[list[str]]) -> bool:
+    """With one variable, the numbers are a center, a spring, a correlation time and T."""
+    x, y, kx, ky = ([number(row[column]) for row in rows] for column in range(1, 5))
+    if kx == ky or min(y) < 0 or min(map(len, rows)) > 5:
+        return min(kx) > 0
+    is_grid, is_path = len(set(x)) <= len(x) / 2, len(set(y)) > len(y) / 2
+    if min(kx) <= 0 or len(set(y)) == 1 or not (is_grid or is_path):
+        return False
+    with open_columns(path.parent / rows[0][0].replace("\\", "/"), data_layout) as (layout, _):
+        return layout.fewest > 2  # a time, x and y
 
 
 def _known(names: list[str]) -> int:

@@ -14,6 +14,7 @@ from ldcore.io.columns.layout import Layout
 from ldcore.io.columns.rows import cell_number
 from ldcore.io.columns.text import notice
 from ldcore.io.tables.settings import Options, Row
+from ldcore.io.tables.units import stated_period, warn_of_units
 from ldcore.runs import Run
 from ldcore.validation import Floats
 
@@ -60,7 +61,9 @@ class Series:
 
     def _to_run(self, options: Options) -> Run:
         """Drop repeated rows and the burn-in, and turn values per site into totals."""
-        fields, bias = self.row.fields(options)
+        column = self.samples if isinstance(self.samples, int) else self.layout.width
+        period = options.period or stated_period(self.layout, column)
+        fields, bias = self.row.fields(replace(options, period=period))
         rows, path = self.rows, self.layout.path
         if (absent := np.isnan(rows.columns[self.samples])).any():
             line = rows.lines[absent.argmax()]
@@ -102,6 +105,7 @@ class Series:
                 f"{self.row.place}: the run has S = {outside[0]:g}, to which its bias_file gives "
                 "no weight. Extend the file, or drop the start of the run."
             )
+        warn_of_units(run, self.row.header, self.layout, column, options)
         return run
 
     def _name(self, column: Column | None) -> str:
