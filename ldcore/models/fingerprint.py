@@ -2,11 +2,11 @@
 
 It follows globals, defaults, closures, classes and the attributes of the user's own modules, as
 they are in memory. An installed library counts by its version and its time of installation.
-What no hash can follow, such as a file that the function reads, is left to `Task.confirms`.
+The hash gives each version of a function its own place in the cache, and sees edits that matter
+only where no chain has been. What no hash can follow, such as a file that the function reads, is
+left to `Snapshot.confirms`.
 """
 
-import builtins
-import copyreg
 import dis
 import functools
 import hashlib
@@ -17,16 +17,12 @@ import types
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...), type(NotImplemented))
-_CODE = ("code", "consts", "names", "varnames", "freevars", "cellvars", "exceptiontable", "flags")
-_ARITY = ("argcount", "posonlyargcount", "kwonlyargcount")
-_BOOKKEEPING = {
-    *("__dict__", "__weakref__", "__slotnames__", "_abc_impl"),
-    *("__firstlineno__", "__static_attributes__"),
-}
-
+_CODE = ("code", "consts", "names", "varnames", "freevars", "exceptiontable", "flags", "argcount")
+_BOOKKEEPING = {"__slotnames__", "_abc_impl", "__firstlineno__", "__static_attributes__"}
 _HIDDEN_LOOKUP = {"eval", "exec", "globals", "__import__"}
 
 
@@ -37,7 +33,7 @@ class Fingerprint(NamedTuple):
         digest: The hash.
         doubt: Why the hash could miss a change; empty if there is no such reason.
         modules: The user's own modules, which another process must be sent rather than import.
-        portable: False if the function looks things up in a way that only this process can.
+        portable: False if there is a doubt: what the hash missed would not travel either.
     """
 
     digest: str
@@ -54,9 +50,8 @@ def fingerprint(function: object) -> Fingerprint:
         walk.visit_modules()
     except Exception as error:  # a foreign __reduce__ may raise anything, and nesting may be deep
         walk.doubts.append(f"it uses an object that cannot be inspected ({error})")
-        walk.portable = False
     doubt = next(iter(walk.doubts), "")
-    return Fingerprint(walk.hash.hexdigest(), doubt, tuple(walk.own.values()), walk.portable)
+    return Fingerprint(walk.hash.hexdigest(), doubt, tuple(walk.own.values()), not doubt)
 
 
 def _library(name: str | None) -> str | None:
@@ -96,7 +91,6 @@ class _Walk:
     def __init__(self) -> None:
         self.hash = hashlib.sha256(sys.version.encode())
         self.doubts: list[str] = []
-        self.portable = True
         self.own: dict[str, types.ModuleType] = {}
         self._seen: dict[int, tuple[int, object]] = {}  # holds each object, so its id stays its own
         self._namespaces: list[types.ModuleType] = []
@@ -143,14 +137,14 @@ class _Walk:
         """What determines `value`, in terms of simpler things."""
         if type(value) is list:
             return tuple(value)
-        if type(value) in (dict, types.MappingProxyType):
+        if type(value) is dict:
             return tuple(value.items())
         if type(value) in (set, frozenset):
             return tuple(sorted(value, key=repr))
         if type(value) is np.ndarray and not value.dtype.hasobject:
             return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest()
         if isinstance(value, types.CodeType):
-            return tuple(getattr(value, f"co_{name}") for name in _CODE + _ARITY)
+            return tuple(getattr(value, f"co_{name}") for name in _CODE)
         if isinstance(value, types.ModuleType):
             if not (text := _library(value.__name__)):
                 self._namespaces.append(value)
@@ -170,50 +164,35 @@ class _Walk:
         home = function.__globals__.get("__name__")
         self._note_module(home)
         self._note_module(function.__module__)
-        return (
-            function.__code__,
-            function.__defaults__,
-            function.__kwdefaults__,
-            tuple(vars(function).items()),
-            tuple(cell.cell_contents for cell in function.__closure__ or ()),
-            _library(home) or self._globals_used(function),
-        )
+        defaults = function.__defaults__, function.__kwdefaults__
+        used = _library(home) or self._globals_used(function)
+        return function.__code__, defaults, vars(function), function.__closure__, used
 
-    def _globals_used(self, function: types.FunctionType) -> tuple[Any, ...]:
+    def _globals_used(self, function: types.FunctionType) -> dict[str, Any]:
         used = {}
         for instruction in _instructions(function.__code__):
-            if instruction.opcode not in dis.hasname:
-                continue
-            name, is_global = instruction.argval, instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME")
-            if is_global:
-                used[name] = function.__globals__.get(name, getattr(builtins, name, None))
-            if instruction.opname == "IMPORT_NAME":
-                if _library(name):
-                    used[f"import {name}"] = _library(name)
-                else:
+            name = instruction.argval
+            if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+                used[name] = function.__globals__.get(name)
+                if name in _HIDDEN_LOOKUP:
+                    self.doubts.append(f"it calls {name}, which hides what it uses")
+            elif instruction.opname == "IMPORT_NAME":
+                used[f"import {name}"] = _library(name)
+                if not _library(name):
                     self.doubts.append(f"it imports {name} as it runs; import that at the top")
-                    self.portable = False
-            if is_global and name in _HIDDEN_LOOKUP:
-                self.doubts.append(f"it calls {name}, which hides what it uses")
-                self.portable = False
-        return tuple(used.items())
+        return used
 
     def _object_parts(self, value: Any) -> Any:
+        """What pickling would take it apart into, save for a few that pickle by name or by id."""
         if value is np.random.mtrand._rand:  # SciPy's distributions hold it; its state is no input
             return None
-        if isinstance(value, types.MethodType):
-            return value.__func__, value.__self__
-        if isinstance(value, property):
-            return value.fget, value.fset
         if isinstance(value, functools.cached_property):
             return value.func
-        if isinstance(value, types.MemberDescriptorType | types.GetSetDescriptorType):
-            return value.__name__
-        if isinstance(value, staticmethod | classmethod | functools._lru_cache_wrapper):
+        if isinstance(value, functools._lru_cache_wrapper):
             return value.__wrapped__
         if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
             return value.py_func, repr(value.targetoptions)
-        reduce = copyreg.dispatch_table.get(type(value))  # type: ignore[attr-defined,unused-ignore]
+        reduce = cloudpickle.Pickler.dispatch_table.get(type(value))
         recipe = reduce(value) if reduce else value.__reduce_ex__(4)
         if isinstance(recipe, str):  # it is pickled by name
             home = pickle.whichmodule(value, recipe)  # type: ignore[attr-defined]

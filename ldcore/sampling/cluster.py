@@ -112,7 +112,8 @@ def on_cluster(
     client: Client, tasks: Sequence[Task], cache: Cache | None
 ) -> Generator[tuple[int, Run], None, None]:
     """Yield each task's position and run as it finishes. Dask repeats those of a lost worker."""
-    work, watch, patience = _worker_function(), _Watch(client), TIMEOUT
+    work, notices, patience = _worker_function(), _notices(client), TIMEOUT
+    next(notices)  # looks at the workers before they are sent anything
     pending = {
         i: client.submit(work, cloudpickle.dumps(task), task.key(), pure=False, priority=-i)
         for i, task in enumerate(tasks)
@@ -130,60 +131,54 @@ def on_cluster(
             yield i, run
         if client.status != "running":
             raise _lost()
-        if pending and (notice := watch.notice()):
+        if pending and (notice := next(notices)):
             message = f"{notice} Runs left: {len(pending)}. Waiting; Ctrl-C stops. {_RESUME}"
             warnings.warn(message, LdcoreWarning, stacklevel=5)
         if not done:
             time.sleep(0.02)
 
 
-class _Watch:
-    """Explains, again and again, why a cluster does no work."""
-
-    def __init__(self, client: Client) -> None:
-        self._client = client
-        self._workers: set[str] = set()
-        self._obstacle()
-        self._checked = self._working = self._told = time.time()
-
-    def notice(self) -> str:
-        """What to tell the user at this moment, if anything."""
-        if time.time() < self._checked + TIMEOUT:
-            return ""
-        obstacle = self._obstacle()
-        now = self._checked = time.time()
+def _notices(client: Client) -> Iterator[str]:
+    """What to tell the user at each moment, if anything: again and again, why no work is done."""
+    known: set[str] = set()
+    _obstacle(client, known)
+    checked = working = told = time.time()
+    while True:
+        while time.time() < checked + TIMEOUT:
+            yield ""
+        obstacle, checked = _obstacle(client, known), time.time()
         if not obstacle:
-            self._working = self._told = now
-        if not obstacle or now - self._told < min(self._told - self._working, LONGEST_SILENCE):
-            return ""
-        self._told = now
-        # The times also keep Python from hiding the warning as a repetition.
-        since = time.strftime("%H:%M:%S", time.localtime(self._working))
-        return f"No work since {since}, for {now - self._working:.0f} s: {obstacle}."
+            working = told = checked
+        elif checked - told >= min(told - working, LONGEST_SILENCE):
+            # The times also keep Python from hiding the warning as a repetition.
+            told, since = checked, time.strftime("%H:%M:%S", time.localtime(working))
+            yield f"No work since {since}, for {checked - working:.0f} s: {obstacle}."
 
-    def _obstacle(self) -> str:
-        def versions(dask_scheduler: Any) -> list[dict[str, Any]]:
-            return [worker.versions for worker in dask_scheduler.workers.values()]
 
-        client, limit = self._client, 5 * TIMEOUT
-        try:
-            workers = set(client.nthreads(callback_timeout=limit))
-            running = client.sync(client.scheduler.ncores_running, callback_timeout=limit)
-            changed = workers != self._workers
-            found = client.run_on_scheduler(versions, callback_timeout=limit) if changed else []
-        except TimeoutError:
-            return "the Dask scheduler does not answer"
-        except Exception:
-            raise _lost() from None
-        self._workers = workers
-        for worker in found:
-            _require_our_python("a worker", worker)
-        if not workers:
-            return (
-                "the Dask scheduler has no workers. Their jobs may be queued, refused, expired or "
-                "crashed: look at the queue, at their logs, and for an error above"
-            )
-        return "" if running else "all Dask workers have paused, for lack of memory, or are closing"
+def _obstacle(client: Client, known: set[str]) -> str:
+    """Why no task can run, if so. Workers that are not yet `known` are asked for their Python."""
+
+    def versions(dask_scheduler: Any) -> list[dict[str, Any]]:
+        return [worker.versions for worker in dask_scheduler.workers.values()]
+
+    limit = {"callback_timeout": 5 * TIMEOUT}
+    try:
+        workers = set(client.nthreads(**limit))
+        running = client.sync(client.scheduler.ncores_running, **limit)
+        found = client.run_on_scheduler(versions, **limit) if workers - known else []
+    except TimeoutError:
+        return "the Dask scheduler does not answer"
+    except Exception:
+        raise _lost() from None
+    known |= workers
+    for worker in found:
+        _require_our_python("a worker", worker)
+    if not workers:
+        return (
+            "the Dask scheduler has no workers. Their jobs may be queued, refused, expired or "
+            "crashed: look at the queue, at their logs, and for an error above"
+        )
+    return "" if running else "all Dask workers have paused, for lack of memory, or are closing"
 
 
 def _worker_function() -> Callable[[bytes, str], bytes | None]:

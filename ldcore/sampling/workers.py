@@ -84,16 +84,14 @@ def _within_limits(
             f"The samples of this function are not cached, as a change could go unseen: {doubt}. "
             "Pass cache=False to silence this."
         )
-    if all(snapshot.packed for snapshot in snapshots):
-        return None if doubt else cache, n_jobs
-    why = doubt or "it, or a module of yours that it uses, holds an object that cannot be pickled"
-    if scheduler is not None:
-        raise ClusterError(f"the function cannot be sent to the cluster: {why}.")
-    if snapshots[0].compiled:  # threads need no copy
-        return None if doubt else cache, n_jobs
-    if n_jobs != 1:
-        _notice(f"This function runs on one core: {why}. Pass n_jobs=1 to silence this.")
-    return None if doubt else cache, 1
+    if not all(snapshot.packed for snapshot in snapshots):
+        why = doubt or "it, or a module of yours that it uses, holds what cannot be pickled"
+        if scheduler is not None:
+            raise ClusterError(f"the function cannot be sent to the cluster: {why}.")
+        if n_jobs != 1 and not snapshots[0].compiled:  # threads need no copy
+            _notice(f"This function runs on one core: {why}. Pass n_jobs=1 to silence this.")
+            n_jobs = 1
+    return None if doubt else cache, n_jobs
 
 
 def _notice(message: str) -> None:
