@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ldcore.exceptions import LdcoreWarning
 from ldcore.extrapolation import Fit, FormLike, require_sizes
-from ldcore.extrapolation.corrections import DIVERGENT
 from ldcore.extrapolation.limits import Survey
+from ldcore.extrapolation.pooled import Findings
 from ldcore.extrapolation.scaling import Growth, evaluate
 from ldcore.legendre import parametric_transform
 from ldcore.results import Estimate, Reasons, Tabular, is_reliable, join_reasons, reason_where
@@ -94,10 +94,10 @@ def rate_empirical(
     s = sizes.ensembles[-1].log_distribution().at / sizes.scales[-1] if s is None else s
     grid = finite_list("s", s)
     (rate,) = largest.estimates("log_distribution", grid, errors)
-    survey = Survey(sizes, "s", grid)
-    if len(sizes.ensembles) >= 4 and survey.sound:  # only the pooled fit sees a drift like ln N
-        survey.limit("log_distribution", np.array([survey.origin]), "auto", errors)
-    reason, note = _judge_scaling(survey, grid)
+    survey, found = Survey(sizes, "s", grid), {}
+    if len(sizes.ensembles) >= 4 and survey.sound:  # no simpler test sees a drift like ln N as well
+        found = survey.limit("log_distribution", np.array([survey.origin]), "auto", errors).found
+    reason, note = _judge_scaling(survey, grid, found)
     reason = join_reasons(rate.reason, reason)
     return RateFunction(
         "empirical", grid, 0 * grid, rate.value, rate.error, rate.error, reason, note=note
@@ -132,8 +132,8 @@ def rate_direct(
     require_sizes([ensemble.size for ensemble in sizes.ensembles], form)
     grid = np.sort(np.linspace(*sizes.common_range(), 41)) if s is None else finite_list("s", s)
     survey = Survey(sizes, "s", grid)
-    limit, fits = survey.limit("log_distribution", grid, form, errors)
-    reason, note = _judge_scaling(survey, grid)
+    limit, fits, found = survey.limit("log_distribution", grid, form, errors)
+    reason, note = _judge_scaling(survey, grid, found)
     reason = join_reasons(limit.reason, reason, _negative(limit.value, limit.error))
     return RateFunction(
         "direct", grid, 0 * grid, limit.value, limit.error, limit.error, reason, fits, note=note
@@ -162,9 +162,9 @@ def rate_via_scgf(
     require_sizes([ensemble.size for ensemble in sizes.ensembles], form)
     grid = sizes.default_q() if q is None else finite_list("q", q)
     survey = Survey(sizes, "q", grid)
-    scgf, fits = survey.limit("scgf", grid, form, errors)
-    mean, mean_fits = survey.limit("mean", grid, form, errors)
-    wrong, note = _judge_scaling(survey, grid)
+    scgf, fits, found = first = survey.limit("scgf", grid, form, errors)
+    mean, mean_fits, _ = survey.limit("mean", grid, form, errors, like=first)
+    wrong, note = _judge_scaling(survey, grid, found)
     if form == "auto" and survey.has_transition:
         note = f"{note} mu(q) steepens as at a transition, so each q was fitted alone.".lstrip()
     scgf, mean = (replace(e, reason=join_reasons(e.reason, wrong)) for e in (scgf, mean))
@@ -176,7 +176,7 @@ def rate_via_scgf(
         for t, (a, b) in enumerate(zip(fits, mean_fits, strict=True)):
             through_noise = correlation[t] @ (a.response * a.errors * b.response * b.errors)
             # A pooled fit averages some of a point's noise away, and has doubts of its own.
-            most = a.error * b.error * (0.5 if survey.found else 1)
+            most = a.error * b.error * (0.5 if found else 1)
             covariance[t] = np.clip(through_noise, -most, most)
     value, error = parametric_transform(
         grid - sizes.reference_q, scgf.value, mean.value, scgf.error, mean.error, covariance
@@ -196,17 +196,12 @@ def _sizes(runs: Samples, reference_q: float, speed: Growth, scale: Growth) -> S
     return Sizes(list(ensembles.values()), speeds, scales)
 
 
-def _judge_scaling(survey: Survey, at: Floats) -> tuple[Reasons, str]:
+def _judge_scaling(survey: Survey, at: Floats, found: Findings) -> tuple[Reasons, str]:
     """Flag and warn of data that contradict the speed and the scale, and say what was found."""
-    wrong, doubts, found = np.zeros(len(at), bool), [], survey.found
-    for side, power in survey.contradictions():
+    wrong, doubts = np.zeros(len(at), bool), []
+    for side, seen in survey.contradictions(found):
         wrong |= side * (at - survey.origin) >= 0
-        where = f"{'Above' if side > 0 else 'Below'} s = {survey.origin:.3g}, ln P"
-        what = where if side else "ln <exp(qS)>"
-        doubts.append(f"{what} grows as the speed to the power {power:.2g}, not 1.")
-    if survey.sound and found.get(DIVERGENT, 0) > 0.5:
-        wrong[:] = True
-        doubts.append("The values keep drifting as the logarithm of the speed, to no limit.")
+        doubts.append(seen)
     if doubts:
         doubts.append("The data contradict the stated speed or scale: try others, or larger sizes.")
         warnings.warn(" ".join(doubts), LdcoreWarning, stacklevel=3)

@@ -1,10 +1,12 @@
 """From a quantity at all sizes to its limit, along a whole curve."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ldcore.extrapolation import pooled
+from ldcore.extrapolation.corrections import DIVERGENT
 from ldcore.extrapolation.extrapolate import FormLike, extrapolate
 from ldcore.extrapolation.fit import Fit
 from ldcore.extrapolation.process import Curve
@@ -22,6 +24,14 @@ FEWEST_ANCHORS = 6
 """With fewer reliable anchors there is too little to share, and each point is fitted alone."""
 
 
+class Limit(NamedTuple):
+    """The limits, their fits, and the probability of each leading correction if they are pooled."""
+
+    estimate: Estimate
+    fits: tuple[Fit, ...]
+    found: pooled.Findings
+
+
 class Survey:
     """A look along the whole curve in s or q, whichever points were asked for.
 
@@ -29,8 +39,6 @@ class Survey:
         grid: Where it looked and found a value at every size; reliable ones, if there are any.
         origin: The typical s at the largest size, or the reference q.
         sound: Whether any point is reliable. If not, the data contradict nothing.
-        found: The probability of each leading correction, once a pooled fit has been made. Later
-            ones take it over, so that mu approaches its limit as Psi does.
     """
 
     def __init__(self, sizes: Sizes, variable: str, asked: Floats) -> None:
@@ -46,24 +54,26 @@ class Survey:
         values, errors, reliable = _stacked(estimates)
         usable = reliable if reliable.any() else np.isfinite(values).all(axis=1)
         self.grid, self._values, self._errors = scan[usable], values[usable], errors[usable]
-        self.found: pooled.Findings = {}
         self.sound = reliable.any()
         self.origin = sizes.reference_q
         if variable == "s" and usable.any():
             self.origin = self.grid[np.argmin(self._values[:, -1])]
 
-    def contradictions(self) -> list[tuple[int, float]]:
-        """The sides of `origin`, -1 and 1, on which the speed is wrong, with the measured power.
+    def contradictions(self, found: pooled.Findings) -> list[tuple[int, str]]:
+        """The sides of `origin`, -1 and 1, on which the speed is wrong, with what was seen.
 
         Psi may rightly be 0 on one side, so in q only both sides together count, as side 0.
         """
-        found = []
+        speeds, seen = self.sizes.speeds, []
         for side in (-1, 1) if self.variable == "s" else (0,):
             on_side = side * (self.grid - self.origin) >= 0
-            values, errors = self._values[on_side], self._errors[on_side]
-            if self.sound and (power := wrong_exponent(self.sizes.speeds, values, errors)):
-                found.append((side, power))
-        return found
+            if power := wrong_exponent(speeds, self._values[on_side], self._errors[on_side]):
+                where = f"{'Above' if side > 0 else 'Below'} s = {self.origin:.3g}, ln P"
+                what = where if side else "ln <exp(qS)>"
+                seen.append((side, f"{what} grows as the speed to the power {power:.2g}, not 1."))
+        if found.get(DIVERGENT, 0) > 0.5:
+            seen.append((0, "The values keep drifting as the logarithm of the speed, to no limit."))
+        return seen if self.sound else []
 
     @cached_property
     def has_transition(self) -> bool:
@@ -76,14 +86,18 @@ class Survey:
         return bool(steepest[-1] > STEEPENING * steepest[0])
 
     def limit(
-        self, quantity: Quantity, at: Floats, form: FormLike, errors: str
-    ) -> tuple[Estimate, tuple[Fit, ...]]:
-        """Extrapolate. A doubt at any size carries over to the limit."""
+        self, quantity: Quantity, at: Floats, form: FormLike, errors: str, like: Limit | None = None
+    ) -> Limit:
+        """Extrapolate. A doubt at any size carries over to the limit.
+
+        The leading correction is taken from `like`, so that mu approaches its limit as Psi does.
+        """
         estimates = self.sizes.estimates(quantity, at, errors)
         values, bars, _ = _stacked(estimates)
         shared: list[Fit | None] = [None] * len(at)
+        found = like.found if like else {}
         if form == "auto":
-            shared = self._pooled(quantity, at, values, bars, errors)
+            shared, found = self._pooled(quantity, at, values, bars, errors, found)
             form = "auto-log" if self.variable == "s" else "auto"
         fits = tuple(
             fit or extrapolate(self.sizes.speeds, value, bar, form)
@@ -95,21 +109,29 @@ class Survey:
             doubts = [f"N = {e.size}: {one.reason[t]}" for e, one in pairs if one.reason[t]]
             reasons.append("; ".join(filter(None, [*doubts[-1:], fit.reason])))
         value, error = np.transpose([(fit.value, fit.error) for fit in fits])
-        return Estimate(self.variable, at, value, error, np.array(reasons, object)), fits
+        return Limit(
+            Estimate(self.variable, at, value, error, np.array(reasons, object)), fits, found
+        )
 
     def _pooled(
-        self, quantity: Quantity, at: Floats, values: Floats, bars: Floats, errors: str
-    ) -> list[Fit | None]:
+        self,
+        quantity: Quantity,
+        at: Floats,
+        values: Floats,
+        bars: Floats,
+        errors: str,
+        found: pooled.Findings,
+    ) -> tuple[list[Fit | None], pooled.Findings]:
         """The pooled fits. A point that is exact, or lacks nearly all values, gets None."""
         fits: list[Fit | None] = [None] * len(at)
         if len(self.grid) < 3 or self.has_transition:
-            return fits
+            return fits, found
         sizes, share = self.sizes, self._shares()
         anchors = np.interp(pooled.ANCHORS, share, self.grid)
         held, held_bars, reliable = _stacked(sizes.estimates(quantity, anchors, errors))
         kept = (reliable | (not self.sound)) & (held_bars > 0).all(axis=1)
         if kept.sum() < FEWEST_ANCHORS:
-            return fits
+            return fits, found
         fitted = np.flatnonzero((np.isfinite(values).sum(axis=1) >= 4) & (bars > 0).any(axis=1))
         for start in range(0, len(fitted), POINTS_AT_ONCE):
             t = fitted[start : start + POINTS_AT_ONCE]
@@ -127,10 +149,10 @@ class Survey:
                 origin=None if quantity == "mean" else position[-1],
                 unit=self._unit_of_mean() if quantity == "mean" else 1.0,
             )
-            some, self.found = pooled.pooled_fits(curve, self.found)
+            some, found = pooled.pooled_fits(curve, found)
             for index, fit in zip(t, some, strict=True):
                 fits[index] = fit
-        return fits
+        return fits, found
 
     def _shares(self) -> Floats:
         """How much of the curve lies before each point of `grid`.
