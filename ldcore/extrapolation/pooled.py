@@ -71,7 +71,7 @@ def pooled_fits(curve: Curve, found: Findings | None = None) -> tuple[list[Fit],
 
 def _hidden(curve: Curve) -> Floats:
     """An allowance for what no size shows yet, at an anomaly and for some way around it."""
-    a, excess = curve.anchors, (curve.anomaly_t - 0.5).clip(min=0)
+    a, excess = curve.anchors, curve.excess_t
     nearness = np.exp(-np.abs(np.subtract.outer(curve.position[a:], curve.position[:a])) / 0.12)
     return 0.15 * np.maximum(excess[a:], (nearness * excess[:a]).max(axis=1)) / curve.factor
 

@@ -20,17 +20,14 @@ WAVES = 14
 EXCESS_NOISE = 0.3, 0.7
 """The typical share by which the stated errors fall short, and the spread of its logarithm."""
 
-MUTED = 3.0
-"""An anchor with a larger `Curve.anomaly_t` has no say: it would pass for a slow term."""
-
 CAUTION = 1.3
-"""Crossovers and local amplitudes are only estimates, and are enlarged by this for the limit."""
+"""Local amplitudes are only estimates, and are enlarged by this for the limit."""
 
 UNSEEN = 1.2
 """A crossover beyond the largest size looks like part of the limit. Its size, as a multiple of
 the `DRIFTS` that can be seen."""
 
-DRIFTS = ("varying logarithm", "local logarithm", "crossover", "local crossover")
+DRIFTS = ("local logarithm", "local crossover")
 
 
 @dataclass(frozen=True)
@@ -81,10 +78,7 @@ class Curve:
     def noise_tkul(self) -> Floats:
         """The covariance of `data_tk`. Correlations are estimates, and are trusted to 95%."""
         errors_kt = np.nan_to_num(self.errors_tk.T * self.factor, nan=1e5).clip(min=1e-5)
-        muted_t = (self.anomaly_t > MUTED) & (np.arange(len(self.at)) < self.anchors)
-        errors_kt[:, muted_t] = 1e3
-        trust_tu = 0.95 * np.outer(~muted_t, ~muted_t)
-        correlation_ktu = np.where(np.eye(len(self.at)), 1, trust_tu * self.correlation_ktu)
+        correlation_ktu = np.where(np.eye(len(self.at)), 1, 0.95 * self.correlation_ktu)
         noise_ktu = correlation_ktu * errors_kt[:, :, None] * errors_kt[:, None, :]
         return np.einsum("mtu,km,lm->tkul", noise_ktu, *[self.differences] * 2, optimize=True)
 
@@ -101,6 +95,11 @@ class Curve:
         anomaly_t = np.abs(constant_t - trend.intercept - trend.slope * self.at)
         anomaly_t /= max(1, np.median(anomaly_t[: self.anchors]))  # a strong surface bends it all
         return np.where(np.isnan(self.values_tk[:, [0, -1]]).any(axis=1), 0, anomaly_t)
+
+    @property
+    def excess_t(self) -> Floats:
+        """The part of `anomaly_t` beyond what any smooth curve shows."""
+        return (self.anomaly_t - 0.5).clip(min=0)
 
 
 class Process:
@@ -134,7 +133,7 @@ class Process:
         )
         self.log_evidence = -float(best.fun)
         self.amplitude_jt, self._excess = self._amplitudes(best.x)
-        self.amplitude_jt[(self._local_j > 0) | np.isin(self.names, "crossover")] *= CAUTION
+        self.amplitude_jt[self._local_j > 0] *= CAUTION
 
     def _along(self, name: str) -> Floats:
         curve = self.curve
@@ -224,10 +223,14 @@ class Process:
 
 
 def _profile(curve: Curve) -> tuple[Floats, Floats]:
-    """The expected logarithm of the local amplitudes, and the ways in which it may differ."""
+    """The expected logarithm of the local amplitudes, and the ways in which it may differ.
+
+    They are expected to rise towards the ends of the curve. The data can add slow waves, and a
+    rise wherever there is an anomaly.
+    """
     from_end_t = np.minimum(curve.position, 1 - curve.position)
-    anomaly_t = np.log1p(2 * (curve.anomaly_t - 0.5).clip(min=0))
-    expected_t = anomaly_t + 0.8 * np.log1p((0.1 / (from_end_t + 0.02)) ** 2)
+    near_end_t = (0.1 / (from_end_t + 0.02)) ** 2
     order = np.arange(1, WAVES + 1)
     waves_tz = np.cos(np.pi * np.outer(curve.position, order)) / np.sqrt(order)
-    return expected_t, np.column_stack([0.9 * waves_tz, 0.3 * anomaly_t])
+    with_anomaly_t = np.log1p(2 * curve.excess_t)
+    return 0.8 * np.log1p(near_end_t), np.column_stack([0.9 * waves_tz, 0.3 * with_anomaly_t])
