@@ -4,7 +4,7 @@ import nbformat
 import pytest
 
 from ldcore import LdcoreError, LdcoreWarning
-from ldcore.companion.course.handouts import write_course
+from ldcore.companion.course.handouts import plain_notebook, read_chapter, write_course
 from ldcore.companion.course.plain import PlainMarkdown
 from ldcore.companion.course.references import References
 
@@ -58,6 +58,16 @@ def test_only_the_teacher_gets_the_solutions(small_book, tmp_path):
     assert "**Fig. 1.1.** Heads, as in (1.1)." in texts
     assert texts[-1].startswith("## References") and "Rényi" in texts[-1]
     assert [cell.source[:4] for cell in student if "jupyter" in cell.metadata] == ["say("]
+
+
+def test_a_download_has_its_solutions_folded(small_book):
+    chapter = read_chapter(small_book / "notebooks/coins.ipynb")
+    cells = plain_notebook(chapter, "notebooks/coins", References(small_book), folded=True).cells
+    place, heading, words, code, references = cells[-5:]
+    assert heading.source == "#### Solution to Exercise 1.1"
+    assert words.source == "<details><summary>Show</summary>\n\nDivide by two.\n\n</details>"
+    assert code.metadata.jupyter == {"source_hidden": True, "outputs_hidden": True}
+    assert "jupyter" not in place.metadata and "<details>" not in references.source
 
 
 def test_a_students_work_is_kept(small_book, tmp_path):

@@ -8,13 +8,14 @@ import tomllib
 
 import nbformat
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
 import ldcore as ld
 from ldcore.cli import main
 from ldcore.companion.contents import sources
-from ldcore.companion.course.homework import SHEETS, write_printable
+from ldcore.companion.course.homework import SHEETS, write_homework, write_printable
 from ldcore.companion.execute import tagged
 
 FOLDER = sources() / SHEETS
@@ -94,8 +95,23 @@ def test_the_solutions_agree_with_other_routes():
 def test_the_printed_sheets_have_the_questions_and_no_solution(tmp_path):
     for sheet, path in zip(NAMES, write_printable(sources(), tmp_path), strict=True):
         page = path.read_text("utf-8") + (FOLDER / f"{sheet}.ipynb").read_text("utf-8")
+        assert f"notebook <code>{sheet}.ipynb</code>" in page
         assert page.count("<h2") == len(solutions(sheet))
         assert not [line for line in secrets(sheet) if line in page]
+
+
+@pytest.mark.parametrize(
+    "wrap", [float, np.float32, np.atleast_1d, np.atleast_2d, pd.Series, lambda x: [x]]
+)
+def test_the_marking_takes_one_number_in_any_form(tmp_path, wrap):
+    write_homework(sources(), tmp_path)
+    sheet = nbformat.read(tmp_path / "source/sheet_1/sheet_1.ipynb", as_version=4)
+    (test,) = [cell.source for cell in sheet.cells if cell.id == "test_answer_2"]
+    right = solved("sheet_1", "ada")["answer_2"]
+    exec(test, {"student": "ada", "answer_2": wrap(right)})
+    for wrong in (wrap(1.01 * right), wrap(np.nan), [right, 0], []):
+        with pytest.raises((AssertionError, ValueError)):
+            exec(test, {"student": "ada", "answer_2": wrong})
 
 
 def test_missing_solutions_are_explained(tmp_path, capsys):

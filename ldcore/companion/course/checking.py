@@ -3,6 +3,7 @@
 import os
 import tomllib
 import zlib
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,29 +17,52 @@ ANSWERS = Path(__file__).parent / "answers"
 """One TOML file for each chapter, with a table for each check: value, tolerance, mistakes."""
 
 
+class _NotYet(AssertionError):
+    """A wrong answer. It stops a notebook, which shows the hint and no traceback."""
+
+    def _render_traceback_(self) -> list[str]:
+        return [str(self)]
+
+
 def check(answer: ArrayLike | None, expected: ArrayLike | str, tolerance: ArrayLike = 1e-8) -> None:
     """Tell a student whether an answer is right, and name a common mistake that would give it.
 
     No message holds the right value, or the distance or direction to it.
 
     Args:
-        answer: A number or a list of numbers. None, or `...`, passes with a reminder.
+        answer: A number or several, in any list, array or pandas object. None, or `...`,
+            passes with a reminder, also as one of several entries.
         expected: The label of one of the book's exercises, such as "ex-ld-dice", whose value
             and tolerance are then looked up. For an exercise of your own, the right value.
         tolerance: The absolute tolerance of an exercise of your own.
 
     Raises:
         AssertionError: If the answer is wrong.
+
+    Example:
+        >>> check(np.array([1.414]), 2**0.5, tolerance=1e-3)
+        Correct.
     """
     key: dict[str, Any] = {"value": expected, "tolerance": tolerance}
     if isinstance(expected, str) and expected[:1].isalpha():
         key = answer_key(expected)
-    if answer is None or answer is Ellipsis:  # type: ignore[comparison-overlap,unused-ignore]
-        print("Not answered yet.")
-    elif objection := _objection(answer, key):
-        raise AssertionError(f"Not yet. {objection}")
+    given = entries(answer)
+    if missing := sum(entry is None or entry is Ellipsis for entry in given):
+        part = f": {missing} of {len(given)} entries" if missing < len(given) else ""
+        print(f"Not answered yet{part}.")
+    elif objection := _objection(given, key):
+        raise _NotYet(f"Not yet. {objection}")
     else:
         print("Correct.")
+
+
+def entries(answer: object) -> list[Any]:
+    """The entries of an answer as a flat list, whatever they are wrapped in."""
+    if hasattr(answer, "__array__"):
+        answer = np.real_if_close(np.asarray(answer)).tolist()
+    if isinstance(answer, str | Mapping) or not isinstance(answer, Iterable):
+        return [answer]
+    return [entry for part in answer for entry in entries(part)]
 
 
 def answer_key(label: str) -> dict[str, Any]:
@@ -62,16 +86,19 @@ def student_seed(student: object, sheet: int) -> int:
     return zlib.crc32(f"{sheet} {str(student).strip().casefold()}".encode())
 
 
-def _objection(answer: ArrayLike, key: dict[str, Any]) -> str:
+def _objection(answer: list[Any], key: dict[str, Any]) -> str:
     """What to tell the student; nothing if the answer is right."""
     wanted = np.asarray(key["value"], dtype=float)
-    try:
-        given = np.asarray(answer, dtype=float)
-    except (TypeError, ValueError):
-        remedy = "Pass its .value." if hasattr(answer, "value") else "Give numbers only."
-        return f"The answer is of type {type(answer).__name__}. {remedy}"
-    if given.shape != wanted.shape:
-        return f"Expected an answer of shape {wanted.shape}, got {given.shape}."
+    for entry in answer:
+        try:
+            float(entry)
+        except (TypeError, ValueError):
+            remedy = "Pass its .value." if hasattr(entry, "value") else "Give real numbers only."
+            return f"The answer is of type {type(entry).__name__}. {remedy}"
+    if len(answer) != wanted.size:
+        count = "one number" if wanted.size == 1 else f"{wanted.size} numbers"
+        return f"The answer should be {count}, and has {len(answer)}."
+    given = np.array(answer, dtype=float).reshape(wanted.shape)
 
     def near(values: NDArray, target: ArrayLike = wanted, tolerance: Any = key["tolerance"]) -> Any:
         return np.isclose(values, target, rtol=0, atol=np.asarray(tolerance))
@@ -79,7 +106,7 @@ def _objection(answer: ArrayLike, key: dict[str, Any]) -> str:
     if near(given).all():
         return ""
     if not np.isfinite(given).all():
-        return "The answer is not finite. Look for an overflow, or the logarithm of zero."
+        return "The answer is not finite. Look for 0/0, the logarithm of zero, or an overflow."
     for mistake in key.get("mistakes", []):
         if near(given, mistake["value"], mistake.get("tolerance", key["tolerance"])).all():
             return mistake["hint"]

@@ -72,6 +72,7 @@ def plain_notebook(
     neighbours: Collection[str] = (),
     solutions: bool = True,
     outputs: bool = False,
+    folded: bool = False,
 ) -> NotebookNode:
     """A copy of a chapter without MyST, numbered as on the website.
 
@@ -82,6 +83,7 @@ def plain_notebook(
         neighbours: The pages that will lie in the same folder, and so can be linked to.
         solutions: Whether to keep the solutions. Without them, no output is kept either,
         outputs: unless this asks for it.
+        folded: Whether a solution must be clicked before it can be read.
     """
     markdown = PlainMarkdown(page, references, neighbours)
     figure_numbers = references.numbers(page)
@@ -92,10 +94,13 @@ def plain_notebook(
             caption = f"**Fig. {next(figure_numbers)}.** {caption}"
         if is_solution and not solutions:
             continue
+        is_folded = is_solution and folded
         if cell.cell_type != "markdown":
             cells.append(_plain_code(cell, markdown, keep_outputs=solutions or outputs))
+            if is_folded:
+                cells[-1].metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": True}
         if text := markdown.convert(cell.source if cell.cell_type == "markdown" else caption or ""):
-            cells.append(new_markdown_cell(text))
+            cells.append(new_markdown_cell(_folded(text) if is_folded else text))
     if works := references.bibliography(markdown.cited):
         cells.append(new_markdown_cell("## References\n\n" + "\n".join(f"- {w}" for w in works)))
     return _notebook(cells)
@@ -114,6 +119,13 @@ def in_solution(notebook: NotebookNode, page: str) -> list[bool]:
     if inside:
         raise LdcoreError(f"{page}: the last solution lacks its solution-end.")
     return flags
+
+
+def _folded(text: str) -> str:
+    """Hide Markdown behind a click, all but the heading of a solution."""
+    heading, _, body = text.partition("\n") if text.startswith("#### Solution") else ("", "", text)
+    details = f"<details><summary>Show</summary>\n\n{body.strip()}\n\n</details>" if body else ""
+    return f"{heading}\n\n{details}".strip()
 
 
 def _plain_code(cell: NotebookNode, markdown: PlainMarkdown, keep_outputs: bool) -> NotebookNode:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import nbformat
 from nbformat import NotebookNode
-from nbformat.v4 import new_code_cell
+from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from ldcore.companion.execute import tagged
 from ldcore.companion.output import install
@@ -16,6 +16,9 @@ from ldcore.exceptions import InputError
 
 SHEETS = "notebooks/homework"
 POINTS = 2
+_WHERE = """\
+Your numbers come from the notebook `{}`, in which you also answer. Your teacher hands
+it out. If you study alone, take it from the folder `{}` of the book's repository."""
 
 # The test draws the numbers afresh, so that it depends on nothing that a student has assigned.
 _TEST = """\
@@ -26,7 +29,10 @@ def _reference():
     return {name}
 
 
-assert abs(float({name}) / _reference() - 1) <= 1e-3, "Not right to one part in 1000."
+from ldcore.companion.course.checking import entries as _entries
+
+(_given,) = _entries({name})  # one number, in any wrapping
+assert abs(float(_given) / _reference() - 1) <= 1e-3, "Not right to one part in 1000."
 ### END HIDDEN TESTS"""
 
 
@@ -55,6 +61,7 @@ def write_printable(root: Path, out: Path) -> list[Path]:
     for path in root.glob(f"{SHEETS}/sheet_*.ipynb"):
         sheet = nbformat.read(path, as_version=4)
         title = sheet.cells[0].source.splitlines()[0].lstrip("# ")
+        sheet.cells.insert(1, new_markdown_cell(_WHERE.format(path.name, SHEETS)))
         (out / f"{path.stem}.html").write_text(to_page(sheet, title, chapter=True), "utf-8")
     return sorted(out.glob("sheet_*.html"))
 

@@ -18,7 +18,7 @@ def add_downloads(stage: Path) -> None:
     for path in [*stage.glob("notebooks/*.ipynb"), *stage.glob("sweep*/**/*.ipynb")]:
         notebook, name = nbformat.read(path, as_version=4), path.relative_to(stage)
         links = [_save_figure(cell, stage, path) for cell in notebook.cells]
-        plain = plain_notebook(notebook, name.with_suffix("").as_posix(), references)
+        plain = plain_notebook(notebook, name.with_suffix("").as_posix(), references, folded=True)
         (stage / "_extra/_sources" / name).parent.mkdir(parents=True, exist_ok=True)
         nbformat.write(plain, stage / "_extra/_sources" / name)
         for cell, link in zip(notebook.cells, links, strict=True):

@@ -26,7 +26,7 @@ def thermo_only(path: Path, log: TextIO) -> tuple[TextIO, str]:
     Returns:
         That text, and the unit of the energies in its last table, if the log states one.
     """
-    kept, others, starts, rows = [], [""], [], 0
+    kept, others, starts, rows = list[str](), [""], [], 0
     inside = is_shake = False  # SHAKE writes its statistics into the table
     log.seek(0)
     for line in log:
