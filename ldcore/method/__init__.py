@@ -2,7 +2,7 @@
 
 Read the modules in this order, with the paper beside you:
 
-    reweight    Eqs. (7) to (12): from the runs of one size to Psi, mu and P
+    reweight    Eqs. (7) to (12): from the runs of one size to Psi, mu and p
     errors      Appendix B: their errors
     powerlaw    Eqs. (4) and (13): the fit in N
     estimators  Eqs. (3) to (6) and (14): the three estimates of I(s)

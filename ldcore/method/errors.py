@@ -2,18 +2,18 @@
 
 A derivative is taken by each sample S_a of the pool, and these run along the last axis. The
 paper's fractions are all made of two things: the weights w of Eq. (10), and the `shares`.
-Each equation is written with the paper's terms, in its order. Where the paper has a slip,
-the docstring says so. The examples use the runs of `reweight`.
+So `biases @ share` is d ln D/dS. Each equation has the paper's terms, in its order. Where
+the paper has a slip, the docstring says so. The examples use the runs of `reweight`.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ldcore.method.reweight import Array, Runs, tilted_mean, weights
+from ldcore.method.reweight import Array, Runs, weights
 
 
 def sample_variance(samples: Runs) -> Array:
-    """Eq. (B1): the variance of S in each run. Its divisor is the run's length less one.
+    """Eq. (B1): the variance of S in each run. The paper's N - 1 must be N_i - 1.
 
     >>> sample_variance(samples).round(3)
     array([0.667, 0.667])
@@ -44,7 +44,8 @@ def shares(samples: Runs, biases: Array, f: Array) -> Array:
 def constants_derivative(samples: Runs, biases: Array, f: Array) -> Array:
     """df_j/dS_a, a row for each run j: the linear system that Eq. (B2) gives at q = q_j.
 
-    The system is singular, as a constant can be added to all f_j. So the first is held fixed.
+    It reads df = first + second + w @ share.T @ df. It is singular, as a constant can be added
+    to all f_j. So the first run's is held fixed.
 
     >>> constants_derivative(samples, biases, f)[:, 0].round(3)
     array([ 0.   , -0.087])
@@ -58,7 +59,7 @@ def constants_derivative(samples: Runs, biases: Array, f: Array) -> Array:
 
 
 def normalisation_derivative(q: ArrayLike, samples: Runs, biases: Array, f: Array) -> Array:
-    """Eq. (B2): df_q/dS_a.
+    """Eq. (B2): df_q/dS_a. Its sum over b must run over all of run k, and not to N_i.
 
     >>> normalisation_derivative(0.5, samples, biases, f)[:4].round(3)
     array([-0.077, -0.085, -0.085, -0.053])
@@ -78,7 +79,7 @@ def mean_derivative(q: ArrayLike, samples: Runs, biases: Array, f: Array, N: int
     """
     S = np.concatenate(samples)
     w, share = weights(q, samples, biases, f), shares(samples, biases, f)
-    mean_S = N * tilted_mean(q, samples, biases, f, N)[..., None]
+    mean_S = np.expand_dims(w @ S, -1)
     first = (1 + np.multiply.outer(q, S)) * w
     second = -S * w * (biases @ share)
     third = mean_S * normalisation_derivative(q, samples, biases, f)
@@ -100,6 +101,7 @@ def generating_derivative(q: ArrayLike, samples: Runs, biases: Array, f: Array) 
     """Eq. (B8) divided by <exp(q S)>, as Eq. (B7) needs it: d ln<exp(q S)>/dS_a.
 
     The paper prints f_q in the first term. It must be f_0, which is what Eq. (12) contains.
+    In the other terms, the division turns f_0 into f_q, and so gives the weights w at q.
 
     >>> generating_derivative(0.5, samples, biases, f)[:4].round(3)
     array([0.077, 0.085, 0.085, 0.053])

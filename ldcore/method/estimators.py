@@ -1,7 +1,7 @@
 """The paper's three estimates of the rate function I(s) of Eqs. (1) and (2).
 
 `runs` holds the `samples` of each of the `sizes`, all made at the same `biases`. The examples
-toss N + 1 coins, for which I(0.7) = 0.082:
+toss N + 1 coins, one too many, for a finite-size effect. The true I(0.7) is 0.082:
 
 >>> sizes, biases = np.array([20, 40, 80, 160, 320]), np.linspace(0, 1, 5)
 >>> rng, chance = np.random.default_rng(1), 1 / (1 + np.exp(-biases))
@@ -24,7 +24,7 @@ def empirical_rate_function(s: ArrayLike, samples: Runs, biases: Array, N: int) 
     """Eq. (3): I(s; N) and its error. The first estimate is this, at the largest size.
 
     h is the probability of S = s N, which must have been sampled. The paper gives no formula
-    for the error. We take that of counting the samples there.
+    for the error. We take that of counting: ln h is uncertain by 1/sqrt(samples at S).
 
     >>> np.round(empirical_rate_function([0.7], runs[-1], biases, 320), 4).ravel()
     array([0.0902, 0.0001])
@@ -59,12 +59,13 @@ def scgf_transformation(
     >>> np.round([s, rate], 3).ravel()
     array([0.7  , 0.083])
     """
-    q, psi_N, mu_N = np.ravel(q), [], []
+    q = np.ravel(q)
+    psi_N, mu_N = [], []
     for samples, N in zip(runs, sizes, strict=True):
         f = reweight.self_consistent_constants(samples, biases)
-        data = q, samples, biases, f, N
-        psi_N.append((reweight.scgf(*data), errors.scgf_error(*data)))
-        mu_N.append((reweight.tilted_mean(*data), errors.mean_error(*data)))
+        given = q, samples, biases, f, N
+        psi_N.append((reweight.scgf(*given), errors.scgf_error(*given)))
+        mu_N.append((reweight.tilted_mean(*given), errors.mean_error(*given)))
     psi, psi_error = limits(sizes, psi_N)  # Eq. (5)
     mu, mu_error = limits(sizes, mu_N)
     error = np.hypot(q * mu_error, psi_error)  # the paper ignores their correlation

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 Array = np.ndarray
 
 EXPONENTS = np.geomspace(0.01, 10, 121)
-"""The values of B that are tried first."""
+"""The paper allows any B >= 0. We keep it within this range: at B = 0 there is no limit."""
 
 
 def power_law(N: ArrayLike, C: float, A: float, B: float) -> Array:
@@ -32,8 +32,7 @@ def fit_at(B: Array, sizes: Array, values: Array, errors: Array) -> tuple[Array,
     >>> chi2.round()
     array([  0., 101.])
     """
-    weight = (errors.min() / errors) ** 2
-    weight /= weight.sum()
+    weight = errors**-2.0 / np.sum(errors**-2.0)
     x = sizes ** -B[:, None]
     dx, dy = x - (x @ weight)[:, None], values - values @ weight
     A = (dx * dy) @ weight / (dx**2 @ weight)
@@ -76,6 +75,7 @@ def limit(sizes: Array, values: Array, errors: Array) -> tuple[float, float]:
     if np.ptp(values) == 0:  # as Psi is at q = 0
         return values[0], errors.max()
     C, A, B = fit(sizes, values, errors)
-    # With J/errors = Q R, the parameters have the covariance inv(R) inv(R)^T.
+    # The parameters' covariance is inv(J^T J), for J = jacobian/errors. With J = Q R that is
+    # inv(R) inv(R)^T, and its first row belongs to C. It is not rescaled by chi-square.
     R = np.linalg.qr(jacobian(sizes, A, B) / errors[:, None], mode="r")
     return C, float(np.linalg.norm(np.linalg.inv(R)[0]))

@@ -1,7 +1,8 @@
 """Reweighting the runs of one size, Eqs. (7) to (12).
 
 The paper's double sum over runs i and their samples a is a sum over the *pool*: all runs,
-end to end. Terms like exp(q S) soon overflow, so sums are taken of logarithms.
+end to end. Terms like exp(q S) soon overflow, so sums are taken of logarithms, by
+`logsumexp`. Its argument b multiplies each term, and is not the paper's index b.
 
 The examples share two short runs:
 
@@ -35,6 +36,7 @@ def normalisation(q: ArrayLike, samples: Runs, biases: Array, f: Array) -> Array
     >>> normalisation([0, 0.5, 1], samples, biases, f).round(3)
     array([ 0.   , -1.167, -2.5  ])
     """
+    # Equal samples give equal terms, so each value of S is taken once, times its count.
     S, repeats = np.unique(np.concatenate(samples), return_counts=True)
     terms = np.multiply.outer(q, S) - log_denominator(S, samples, biases, f)
     return -logsumexp(terms, b=repeats, axis=-1)
@@ -49,7 +51,7 @@ def self_consistent_constants(samples: Runs, biases: Array) -> Array:
     f = np.zeros(len(biases))
     for _ in range(100_000):
         before, f = f, normalisation(biases, samples, biases, f)
-        f -= f[0]  # a constant added to all of them would change nothing
+        f -= f[0]  # a common constant is free, so hold the first run's at 0
         if np.abs(f - before).max() < 1e-10:
             return f
     raise RuntimeError("The runs overlap too little. Add biases between them.")
@@ -77,7 +79,9 @@ def expectation(observable: Array, q: ArrayLike, samples: Runs, biases: Array, f
 
 
 def tilted_mean(q: ArrayLike, samples: Runs, biases: Array, f: Array, N: int) -> Array:
-    """Eqs. (9) and (B3): mu(q; N). By Eq. (8) and Appendix A it is the slope of `scgf`.
+    """Eqs. (8), (9) and (B3): mu(q; N), which Appendix A shows to be the slope of `scgf`.
+
+    Eq. (B3) leaves out the factor 1/N.
 
     >>> tilted_mean([0, 1], samples, biases, f, N=5).round(3)
     array([0.434, 0.566])
@@ -117,7 +121,9 @@ def histogram(S: ArrayLike, samples: Runs) -> Array:
 
 
 def log_probability(S: Array, q: float, samples: Runs, biases: Array, f: Array) -> Array:
-    """Eq. (7): ln p(S; N, q). It is Eq. (10) for an observable that is 1 at S, and else 0.
+    """The logarithm of the biased law, Eqs. (7) and (A1). At q = 0 it is ln p(S; N).
+
+    It is estimated by Eq. (10), for an observable that is 1 at S and 0 elsewhere.
 
     >>> np.exp(log_probability(np.arange(1, 5), 0, samples, biases, f)).round(3)
     array([0.204, 0.467, 0.283, 0.046])
