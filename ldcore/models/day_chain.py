@@ -1,5 +1,7 @@
 """A Metropolis chain on sequences of dry (0) and wet (1) days. A move redraws a stretch of days."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -32,7 +34,8 @@ class DayChain(LatticeChain):
 
     def walk(self, n: int, stride: int, log_weights: Floats, gain: float = 0.0) -> Floats:
         """See `LatticeChain.walk`."""
-        return _walk(self._days, self._rain, self._longest, self._rng, n, stride, log_weights, gain)
+        kernel = partial(_walk, self._days, self._rain, self._longest, self._rng, log_weights, gain)
+        return self._fill(np.empty((2, n)), stride, kernel)
 
 
 @compiled()
@@ -41,15 +44,14 @@ def _walk(
     rain: Floats,
     longest: int,
     rng: np.random.Generator,
-    n: int,
-    stride: int,
     log_weights: Floats,
     gain: float,
-) -> Floats:
+    stride: int,
+    records: Floats,
+) -> None:
     """The stretch is drawn by the unbiased rule, so only the bias and the next day can object."""
     size, wet, trial = len(days) - 1, days[1:].sum(), days.copy()
-    records = np.empty((2, n))
-    for record in range(n):
+    for record in range(records.shape[1]):
         for _ in range(stride):
             length = 1 + int(rng.random() * longest)
             end = 1 + int(rng.random() * (size + length - 1))  # may overhang either end
@@ -67,4 +69,3 @@ def _walk(
             log_weights[wet] -= gain
         records[0, record] = wet
         records[1, record] = (days[1:] != days[:-1]).sum()
-    return records

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.special import exprel, xlogy
 
 from ldcore.exceptions import InputError
-from ldcore.models.protocols import SolvedModel
-from ldcore.validation import Floats, finite_number
+from ldcore.models.protocols import MAX_EXACT, SolvedModel
+from ldcore.validation import MAX_POINTS, Floats, finite_number, whole_number
 
 if TYPE_CHECKING:
     from ldcore.models.graph_chain import GraphChain
@@ -72,6 +72,7 @@ class ErdosRenyi(SolvedModel):
     def mean(self, q: ArrayLike) -> Floats:
         """mu(q), the s that maximises q s - I(s): found on a grid, refined by bisection."""
         q = np.asarray(q, dtype=float)
+        whole_number("the number of values of q", q.size, 0, MAX_POINTS)
         grid = np.linspace(0, 1, 4001)
         rate = self.rate(grid)
         best = np.reshape([np.argmax(bias * grid - rate) for bias in q.flat], q.shape).astype(int)
@@ -88,10 +89,10 @@ class ErdosRenyi(SolvedModel):
         return np.asarray(q) * s - self.rate(s)
 
     def log_pmf(self, size: int) -> Floats:
-        """ln P(S) at finite size, from a recursion over the components."""
+        """ln P(S) at finite size, from a recursion over the components. N is at most 100,000."""
         from ldcore.models.graph_law import largest_component_law
 
-        p = self.probability(size)
+        p = self.probability(whole_number("size", size, maximum=MAX_EXACT))
         return largest_component_law(int(size), p).copy()
 
     def chain(self, size: int, rng: np.random.Generator, high: bool = False) -> GraphChain:

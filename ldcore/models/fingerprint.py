@@ -11,6 +11,7 @@ import dis
 import functools
 import hashlib
 import pickle
+import re
 import sys
 import sysconfig
 import types
@@ -19,6 +20,8 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
+
+from ldcore.models.states import parts
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...), type(NotImplemented))
 _CODE = ("code", "consts", "names", "varnames", "freevars", "exceptiontable", "flags", "argcount")
@@ -34,12 +37,14 @@ class Fingerprint(NamedTuple):
         doubt: Why the hash could miss a change; empty if there is no such reason.
         modules: The user's own modules, which another process must be sent rather than import.
         portable: False if there is a doubt: what the hash missed would not travel either.
+        kernels: The user's own Numba functions and jitclasses.
     """
 
     digest: str
     doubt: str
     modules: tuple[types.ModuleType, ...]
     portable: bool
+    kernels: tuple[Any, ...] = ()
 
 
 def fingerprint(function: object) -> Fingerprint:
@@ -51,7 +56,13 @@ def fingerprint(function: object) -> Fingerprint:
     except Exception as error:  # a foreign __reduce__ may raise anything, and nesting may be deep
         walk.doubts.append(f"it uses an object that cannot be inspected ({error})")
     doubt = next(iter(walk.doubts), "")
-    return Fingerprint(walk.hash.hexdigest(), doubt, tuple(walk.own.values()), not doubt)
+    modules, kernels = tuple(walk.own.values()), tuple(walk.kernels)
+    return Fingerprint(walk.hash.hexdigest(), doubt, modules, not doubt, kernels)
+
+
+def signatures(kernel: Any) -> list[Any] | None:
+    """The explicit signatures of a Numba function, if it was given any."""
+    return None if getattr(kernel, "_can_compile", True) else kernel.nopython_signatures
 
 
 def _library(name: str | None) -> str | None:
@@ -92,6 +103,7 @@ class _Walk:
         self.hash = hashlib.sha256(sys.version.encode())
         self.doubts: list[str] = []
         self.own: dict[str, types.ModuleType] = {}
+        self.kernels: list[Any] = []
         self._seen: dict[int, tuple[int, object]] = {}  # holds each object, so its id stays its own
         self._namespaces: list[types.ModuleType] = []
         self._names: set[str] = set()
@@ -154,6 +166,8 @@ class _Walk:
             return text
         if isinstance(value, types.FunctionType):
             return self._function_parts(value)
+        if type(value).__module__.startswith("numba.") and (found := self._numba_parts(value)):
+            return found
         if isinstance(value, type):
             self._note_module(value.__module__)
             members = tuple(item for item in vars(value).items() if item[0] not in _BOOKKEEPING)
@@ -182,6 +196,18 @@ class _Walk:
                     self.doubts.append(f"it imports {name} as it runs; import that at the top")
         return used
 
+    def _numba_parts(self, value: Any) -> Any:
+        """The source of what Numba compiles, without the addresses that it puts in names."""
+        if type(value).__name__ == "CPUDispatcher" or hasattr(value, "class_type"):
+            self.kernels.append(value)
+        if hasattr(value, "class_type"):  # a jitclass
+            return value.__base__, re.sub("#[0-9a-f]+", "", repr(value.class_type.struct))
+        if hasattr(kind := getattr(value, "_numba_type_", None), "jit_methods"):  # one's instance
+            return kind.jit_methods, kind.jit_props, parts(value)  # type: ignore[union-attr]
+        if hasattr(value, "py_func"):
+            return value.py_func, repr((value.targetoptions, value.locals, signatures(value)))
+        return None
+
     def _object_parts(self, value: Any) -> Any:
         """What pickling would take it apart into, save for a few that pickle by name or by id."""
         if value is np.random.mtrand._rand:  # SciPy's distributions hold it; its state is no input
@@ -190,8 +216,6 @@ class _Walk:
             return value.func
         if isinstance(value, functools._lru_cache_wrapper):
             return value.__wrapped__
-        if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
-            return value.py_func, repr(value.targetoptions)
         reduce = cloudpickle.Pickler.dispatch_table.get(type(value))
         recipe = reduce(value) if reduce else value.__reduce_ex__(4)
         if isinstance(recipe, str):  # it is pickled by name

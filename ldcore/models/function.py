@@ -3,21 +3,19 @@
 import inspect
 import math
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from ldcore.exceptions import InputError
-from ldcore.models.function_chain import FunctionChain, compiled_loop, require_same
-from ldcore.models.move_chain import is_compiled
-from ldcore.models.protocols import CodeModel
-from ldcore.validation import Floats, whole_number
-
-PROBES = 8
-"""Fixed vectors on which a function is tried before it is sampled."""
+from ldcore.models.function_chain import FunctionChain, compiled_loop, plain_loop
+from ldcore.models.move_chain import Function, is_compiled
+from ldcore.models.protocols import PROBES, CodeModel
+from ldcore.models.states import fault
+from ldcore.validation import MAX_SIZE, Floats, whole_number
 
 
 @dataclass(frozen=True)
@@ -28,10 +26,20 @@ class FunctionModel(CodeModel):
     together with its chain. Samples are cached under the function's code and the values that it
     refers to. They are used again only if it still gives the same S for vectors that they visited.
 
+    If the function raises an error or gives NaN, the `InputError` shows the vector that caused
+    it, and holds all of it as `state`.
+
     Attributes:
         function: Called as `function(u)`, or as `function(u, size)` if it needs two arguments. It
             returns the extensive S, takes all its randomness from `u`, and leaves `u` unchanged.
         dimension: The length of `u`: a number, or a function of the size. By default the size.
+            At most 10,000,000.
+
+    Example:
+        >>> heads = ld.models.FunctionModel(lambda u: np.count_nonzero(u < 0.5))
+        >>> (run,) = ld.simulate(heads, [10], [np.log(4)], 300, cache=False, n_jobs=1)
+        >>> round(run.mean)  # the bias makes heads four times as likely as tails
+        8
     """
 
     function: Callable[..., Any]
@@ -64,7 +72,8 @@ class FunctionModel(CodeModel):
 
     def check_size(self, size: int) -> None:
         """Refuse a size for which `dimension` is not a positive whole number."""
-        self.sweep_length(whole_number("size", size))
+        super().check_size(size)
+        self.sweep_length(int(size))
 
     def at_size(self, size: int) -> "FunctionModel":
         """See `CodeModel.at_size`."""
@@ -72,18 +81,24 @@ class FunctionModel(CodeModel):
 
     def chain(self, size: int, rng: np.random.Generator, high: bool = False) -> FunctionChain:
         """A chain that starts from a random vector, pushed to a low or to a high S."""
-        is_quick = self.compiled and self._gives_numbers(size)
-        loop = compiled_loop(self.function, self._arguments == 2) if is_quick else None
-        evaluate = partial(self.evaluate, size)
-        return FunctionChain(evaluate, self.sweep_length(size), rng, high, loop, size)
+        evaluate, length = partial(self.evaluate, size), self.sweep_length(size)
+        if self.compiled and self._gives_numbers(size):
+            loop = compiled_loop(self.function, self._arguments == 2, self._reads_only(size))
+        else:
+            loop = plain_loop(self.function, self._arguments == 2)
+        return FunctionChain(evaluate, length, rng, high, loop, size)
 
     def _gives_numbers(self, size: int) -> bool:
         """Whether Numba knows the result to be a plain number, not an array or perhaps None."""
         from numba import types
 
-        self.evaluate(size, np.random.default_rng(0).random(self.sweep_length(size)))  # compiles it
+        next(self.results(size))  # compiles it
         known = self.function.nopython_signatures  # type: ignore[attr-defined]
         return all(isinstance(one.return_type, types.Number | types.Boolean) for one in known)
+
+    def _reads_only(self, size: int) -> bool:
+        extra = (size,) if self._arguments == 2 else ()
+        return self.compiled and _takes_read_only(self.function, self.sweep_length(size), *extra)
 
     def draw(self, size: int, q: float, n: int, rng: np.random.Generator) -> Floats | None:
         """Without a bias, fresh vectors need no chain."""
@@ -92,40 +107,53 @@ class FunctionModel(CodeModel):
         length = self.sweep_length(size)
         return np.array([self.evaluate(size, rng.random(length)) for _ in range(n)])
 
-    def probe(self, size: int) -> list[float]:
-        """See `CodeModel.probe`."""
-        first, second = (
-            np.ravel(self.draw(size, 0.0, PROBES, np.random.default_rng(0))).tolist()  # type: ignore[arg-type]
-            for _ in range(2)
-        )
-        for pair in zip(first, second, strict=True):
-            require_same(*pair)
-        return first
+    def results(self, size: int, states: Iterable[Floats] | None = None) -> Iterator[float]:
+        """S for each vector. See `CodeModel.results`."""
+        if states is None:
+            rng, length = np.random.default_rng(0), self.sweep_length(size)
+            states = (rng.random(length) for _ in range(PROBES))
+        return (self.evaluate(size, u) for u in states)
 
     def sweep_length(self, size: int) -> int:
         """The length of `u`."""
         length = self.dimension(size) if callable(self.dimension) else self.dimension
-        return whole_number(f"dimension at size {size}", size if length is None else length)
+        length = size if length is None else length
+        return whole_number(f"dimension at size {size}", length, maximum=MAX_SIZE)
 
     def evaluate(self, size: int, u: Floats) -> float:
-        """See `CodeModel.evaluate`."""
-        u.setflags(write=False)
+        """S for the vector `u`."""
+        given = u.copy()
+        if self._reads_only(size):
+            given.flags.writeable = False
         try:
-            value = self.function(u, size) if self._arguments == 2 else self.function(u)
+            value = self.function(given, size) if self._arguments == 2 else self.function(given)
         except Exception as error:
-            remedy = "It must accept any numbers in [0, 1)."
-            if "read-only" in str(error) or "readonly" in str(error):
-                remedy = "It must not change its input: work on u.copy()."
-            raise InputError(
+            raise fault(
                 f"the function raised {type(error).__name__} at size {size}, for a vector of "
-                f"length {len(u)}: {error}. {remedy}"
+                f"length {len(u)}: {error}. It must accept any numbers in [0, 1).",
+                u,
             ) from error
+        if given.tobytes() != u.tobytes():
+            raise InputError("the function must not change its input: work on u.copy().")
         if not (isinstance(value, float) or _is_real(value)) or not math.isfinite(value):
-            raise InputError(
+            raise fault(
                 f"the function must return one finite real number, but at size {size} it gave "
-                f"{reprlib.repr(value)}."
+                f"{reprlib.repr(value)}.",
+                u,
             )
         return float(value)
+
+
+@lru_cache(maxsize=256)
+def _takes_read_only(function: Function, length: int, *size: int) -> bool:
+    """Then a chain need not copy its vector. An explicit signature asks for a writable one."""
+    u = np.random.default_rng(0).random(length)
+    u.flags.writeable = False
+    try:
+        function(u, *size)
+    except Exception:  # `evaluate` reports it, if a writable vector fares no better
+        return False
+    return True
 
 
 def _is_real(value: object) -> bool:

@@ -5,14 +5,16 @@ Shifts come in all sizes, and keep their effect however close to 0 or 1 a tail n
 """
 
 import functools
+import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from ldcore.exceptions import InputError
-from ldcore.models.move_chain import NO_BIAS, Function, MoveChain, jit, metropolis
+from ldcore.models.move_chain import NO_BIAS, Function, MoveChain, is_compiled, jit, metropolis
+from ldcore.models.states import require_same
 from ldcore.validation import Floats
 
 TARGET_ACCEPTANCE = 0.35
@@ -30,29 +32,46 @@ LEAST = 1e-100
 STEPS = 64
 """A shift multiplies u/(1 - u) by one of twice this many factors: the finest, then wider ones."""
 
+BLOCK = 1000
+"""Plain Python draws this many numbers in advance, since one call for each would be slow."""
+
 REDRAW, FINEST, WIDER = range(3)
 UNDONE, MOVED, LAST, KIND, REDRAWN, SHARE, FACTORS = 3, 6, 9, 10, 11, 12, 13
 """Places among a chain's `dials`. For each kind of move they hold how many were tried and undone,
 and how far S moved; then the last move's start and kind; and then the settings."""
 
 
-def _scatter(u: Floats, saved: Floats, count: int, rng: np.random.Generator) -> None:
-    for i in range(len(u)):
-        saved[i] = u[i]
+def _scatter(u: Floats, count: int, rng: np.random.Generator) -> None:
     for _ in range(count):
         place = int(rng.random() * len(u))
         u[place] = rng.random()
 
 
-def _scatter_at_once(u: Any, saved: Any, count: int, rng: np.random.Generator) -> None:
-    """`_scatter` for plain Python, with the same numbers. `u` and `saved` are memory views."""
-    saved[:], length, draws = u, len(u), rng.random(2 * count)
-    if count > 12:
-        u.obj[(draws[::2] * float(length)).astype(np.intp)] = draws[1::2]
-    else:
-        numbers = iter(draws.tolist())
-        for place in numbers:
-            u[int(place * length)] = next(numbers)
+def _scatter_in_blocks(u: Floats, rng: np.random.Generator) -> Generator[None, int, None]:
+    """`_scatter` for plain Python, with the same numbers, for each count that it is sent."""
+    count, numbers = (yield), np.empty(0)
+    while True:
+        numbers = np.append(numbers, rng.random(2 * (count + BLOCK)))
+        places, values, used = (numbers[::2] * len(u)).astype(np.intp), numbers[1::2].copy(), 0
+        while (end := used + count) <= len(places):
+            u[places[used:end]] = values[used:end]
+            used, count = end, (yield)
+        numbers = numbers[2 * used :]
+
+
+def _copy(target: Floats, source: Floats) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+def _copy_at_once(target: Any, source: Any) -> None:
+    target[:] = source
+
+
+def _in_blocks(rng: np.random.Generator) -> Any:
+    """A stand-in for plain Python, whose `random()` gives the same numbers."""
+    blocks = iter(lambda: rng.random(BLOCK).tolist(), None)
+    return SimpleNamespace(random=itertools.chain.from_iterable(blocks).__next__)
 
 
 def _strained(u: Iterable[float]) -> bool:
@@ -65,66 +84,67 @@ def _strained(u: Iterable[float]) -> bool:
 
 def _loop(call: Function, compiled: bool) -> Function:
     """The chain's loop, around S = call(u, size)."""
-    scatter = jit(_scatter, True) if compiled else _scatter_at_once
-    restore = jit(_copy, True) if compiled else _copy_at_once
+    scatter = jit(_scatter, True) if compiled else lambda u, count, source: source.send(count)
+    copy = jit(_copy, True) if compiled else _copy_at_once
     strained = jit(_strained, True) if compiled else lambda u: _strained((u.min(), u.max()))
 
-    def move(state, value, rng):  # type: ignore[no-untyped-def]
-        u, read_only, saved, dials, size = state
+    def move(state, value, _):  # type: ignore[no-untyped-def]
+        u, read_only, saved, dials, size, rng, scatter_rng = state
         dials[MOVED + int(dials[KIND])] += abs(value - dials[LAST])
-        dials[LAST], redraws = value, dials[SHARE]
-        choice, place = rng.random(), int(rng.random() * len(u))
-        kind, old, log_odds = REDRAW, u[place], 0.0
+        dials[LAST], redraws, count = value, dials[SHARE], dials[REDRAWN]
+        choice, kind, place, old, log_odds = rng.random(), REDRAW, -1, 0.0, 0.0
         if choice > redraws:
+            place = int(rng.random() * len(u))
             pick = int((1 - choice) / (1 - redraws) * 2 * STEPS)
-            kind, factor = FINEST + pick // STEPS, dials[FACTORS + pick]
+            kind, factor, old = FINEST + pick // STEPS, dials[FACTORS + pick], u[place]
             shrink = 1 / (1 - old + old * factor)
             new = old * factor * shrink
             if not LEAST < new < 1:
                 return value, 0.0, (kind, place, old)
             u[place], log_odds = new, math.log(factor * shrink * shrink)  # ln d(new)/d(old)
-        elif dials[REDRAWN] > 1:
-            scatter(u, saved, int(dials[REDRAWN]), rng)
-            place = -1
+        elif count == 1:
+            place = int(rng.random() * len(u))
+            old, u[place] = u[place], rng.random()
         else:
-            u[place] = rng.random()
+            copy(saved, u)
+            scatter(u, int(count), scatter_rng)
         dials[kind] += 1
         dials[KIND] = kind
-        return float(call(read_only, size)), log_odds, (kind, place, old)
+        return call(read_only, size), log_odds, (kind, place, old)
 
     def undo(state, token):  # type: ignore[no-untyped-def]
-        u, _, saved, dials, _ = state
+        u, _, saved, dials, _, _, _ = state
         kind, place, old = token
         dials[UNDONE + kind] += 1
         if place < 0:
-            restore(u, saved)
+            copy(u, saved)
         else:
             u[place] = old
 
     return metropolis(jit(move, compiled), jit(undo, compiled), compiled, strained)
 
 
-def _copy(target: Floats, source: Floats) -> None:
-    for i in range(len(target)):
-        target[i] = source[i]
-
-
-def _copy_at_once(target: Any, source: Any) -> None:
-    target[:] = source
+def plain_loop(function: Function, takes_size: bool) -> Function:
+    """The loop in Python. The function gets a copy, which it may keep."""
+    if takes_size:
+        return _loop(lambda u, size: float(function(u.copy(), size)), False)
+    return _loop(lambda u, _: float(function(u.copy())), False)
 
 
 @functools.lru_cache(maxsize=32)
-def compiled_loop(function: Function, takes_size: bool) -> Function:
+def compiled_loop(function: Function, takes_size: bool, reads_only: bool) -> Function:
     """The loop and a Numba function, compiled as one. It serves every size."""
-    call = (lambda u, size: function(u, size)) if takes_size else (lambda u, _: function(u))
-    return _loop(jit(call, True, arrays=True), True)
+    given = jit((lambda u: u) if reads_only else (lambda u: u.copy()), True, arrays=True)
+    if takes_size:
+        return _loop(jit(lambda u, n: np.float64(function(given(u), n)), True, arrays=True), True)
+    return _loop(jit(lambda u, _: np.float64(function(given(u))), True, arrays=True), True)
 
 
 class FunctionChain(MoveChain):
     """The steps of `advance` count entries tried, so a sweep is one step for each entry.
 
-    `loop` is a `compiled_loop`, which passes `size` to its function. Without one, Python calls
-    `evaluate`.
+    `loop` is a `plain_loop` or a `compiled_loop`, which passes `size` to its function. Without
+    one, Python calls `evaluate`.
 
     Attributes:
         redrawn: The entries that a move redraws. Like the finest step of a shift, it is tuned in
@@ -140,16 +160,21 @@ class FunctionChain(MoveChain):
         loop: Function | None = None,
         size: int = 0,
     ) -> None:
-        u = rng.random(dimension)
+        u, loop = rng.random(dimension), loop or plain_loop(evaluate, False)
+        super().__init__(evaluate, functools.partial(map, evaluate), u, loop, rng, dimension)
         read_only = u.view()
         read_only.flags.writeable = False
-        self._dials = np.zeros(FACTORS + 2 * STEPS)
-        # Python reads and writes single entries much faster through a memory view.
-        view: Function = np.asarray if loop else memoryview
-        state = view(u), read_only, view(u.copy()), view(self._dials), size
-        loop = loop or _loop(lambda u, _: evaluate(u.copy()), False)
-        super().__init__(evaluate, u, state, loop, rng)
-        self._first = u.copy(), self._value
+        # The moves have generators of their own, so that Python can draw from them in advance.
+        one, other = (np.random.Generator(np.random.SFC64(s)) for s in rng.integers(2**63, size=2))
+        self._dials: Any = np.zeros(FACTORS + 2 * STEPS)
+        if is_compiled(loop):
+            self._given = u, read_only, u.copy(), self._dials, size, one, other
+        else:  # Python reaches single entries much faster in a list or through a memory view
+            self._dials = self._dials.tolist()
+            next(scatter := _scatter_in_blocks(u, other))
+            sources = _in_blocks(one), scatter
+            self._given = u.data, read_only, u.copy().data, self._dials, size, *sources
+        self._first = self._visited[0]
         self._dials[SHARE] = 0.5
         self._set(1.0, 1.0)
         self._tune(math.inf if high else -math.inf)  # only uphill, or only downhill
@@ -164,12 +189,13 @@ class FunctionChain(MoveChain):
 
     def adapt(self) -> None:
         """See `WeightedChain.adapt`."""
-        tried, undone, moved = self._dials[:LAST].reshape(3, 3)
+        tried, undone, moved = np.reshape(self._dials[:LAST], (3, 3))
         # Redraws and shifts share the moves by how quickly each makes S diffuse.
-        speeds = moved[REDRAW] / (tried[REDRAW] + 1), moved[FINEST:].sum() / (tried[1:].sum() + 1)
-        if any(speeds):
-            share = min(max((speeds[0] / math.hypot(*speeds)) ** 2, 0.15), 0.85)
-            self._dials[SHARE] += 0.3 * (share - self._dials[SHARE])
+        by_redraws = moved[REDRAW] / (tried[REDRAW] + 1)
+        by_shifts = moved[FINEST:].sum() / (tried[FINEST:].sum() + 1)
+        if by_redraws or by_shifts:
+            share = min(max((by_redraws / math.hypot(by_redraws, by_shifts)) ** 2, 0.15), 0.85)
+            self._dials[SHARE] += 0.3 * float(share - self._dials[SHARE])
         surplus = ((1 - TARGET_ACCEPTANCE) * tried - undone) / (tried + 2)
         self._set(
             self._redrawn * math.exp(1.5 * surplus[REDRAW]),
@@ -178,32 +204,30 @@ class FunctionChain(MoveChain):
 
     def _set(self, redrawn: float, step: float) -> None:
         self._redrawn = min(max(redrawn, 1), self.sweep)
-        self.redrawn, self._step = round(self._redrawn), min(max(step, 1e-15), WIDEST / 2)
-        # Steps in ln(u/(1 - u)) grow geometrically. Each factor comes with its inverse.
-        ranges = (self._step / 3, 2 * self._step), (self._step, WIDEST)
-        steps = [a * (b / a) ** (2 * i / STEPS) for a, b in ranges for i in range(STEPS // 2)]
-        self._dials[:SHARE] = [0] * LAST + [self._value, REDRAW, self.redrawn]
-        self._dials[FACTORS:] = [math.exp(way * step) for step in steps for way in (1, -1)]
+        self.redrawn = round(self._redrawn)
+        self._step = min(max(step, 1e-15), WIDEST / 2)
+        self._dials[:LAST] = [0.0] * LAST
+        self._dials[LAST:SHARE] = self._value, REDRAW, self.redrawn
+        finest, wider = _factors(self._step / 3, 2 * self._step), _factors(self._step, WIDEST)
+        self._dials[FACTORS:] = finest + wider
 
     def _tune(self, q: float) -> None:
         """Adapt over at least ten batches and five sweeps."""
         batches, steps = 0, 0
-        self._dials[:LAST] = 0
+        self._dials[:LAST] = [0.0] * LAST
         while batches < 10 or steps < 5 * self.sweep:
             self._record(np.empty((1, 1)), BATCH, q, NO_BIAS)
             batches, steps = batches + 1, steps + BATCH * self.redrawn
             self.adapt()
         self._tuned_for = q
 
-    def _verify(self) -> None:
-        for u, value in (self._first, (self._array, self._value)):
-            require_same(value, self._evaluate(u.copy()))
+    def _verify(self, spread: float) -> None:
+        for value, u in (self._first, (self._value, self._state)):
+            if (again := self._evaluate(u)) != value:
+                require_same(value, again, spread)
 
 
-def require_same(first: float, second: float) -> None:
-    """Refuse a function that gave two values, beyond rounding, for one vector."""
-    if not math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-12):
-        raise InputError(
-            f"the function is not deterministic: it gave {first:.10g} and then {second:.10g} for "
-            "the same vector. Take every random number from the vector, and keep no state."
-        )
+def _factors(least: float, most: float) -> list[float]:
+    """Factors whose logarithms grow geometrically over that range, each with its inverse."""
+    steps = [least * (most / least) ** (2 * i / STEPS) for i in range(STEPS // 2)]
+    return [math.exp(way * step) for step in steps for way in (1, -1)]

@@ -4,14 +4,15 @@ Adding an edge needs only the labels of its ends. Removing one needs a search, w
 both ends in turn and so costs no more than twice the smaller side.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ldcore.models.compiling import compiled
-from ldcore.models.protocols import LatticeChain
-from ldcore.validation import Floats
+from ldcore.models.protocols import MAX_ENTRIES, LatticeChain
+from ldcore.validation import Floats, whole_number
 
 Ints = NDArray[np.int64]
 
@@ -47,6 +48,7 @@ class GraphChain(LatticeChain):
         super().__init__(size)
         c = p * (size - 1)
         slots = min(size - 1, int(2 * c + 12 * np.sqrt(c)) + 40)  # far beyond any degree met
+        whole_number(f"the size times room for {slots} neighbours", size * slots, 0, MAX_ENTRIES)
         self._graph = Graph(
             edges=np.zeros((size * slots // 2, 2), np.uint32),
             neighbours=np.tile(np.arange(size, dtype=np.uint32), (max(slots, WIDTH), 1)),
@@ -69,9 +71,8 @@ class GraphChain(LatticeChain):
         """See `LatticeChain.walk`."""
         if len(log_weights) != self.size + 1:
             raise ValueError(f"expected {self.size + 1} log weights, got {len(log_weights)}")
-        records = np.empty((2, n))
-        _walk(self._graph, self._rng, self._odds, log_weights, gain, stride, records)
-        return records
+        kernel = partial(_walk, self._graph, self._rng, self._odds, log_weights, gain)
+        return self._fill(np.empty((2, n)), stride, kernel)
 
     @property
     def edges(self) -> list[tuple[int, int]]:

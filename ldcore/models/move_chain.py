@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ldcore.exceptions import InputError
 from ldcore.models.protocols import FAR, WeightedChain
+from ldcore.models.states import differs, fault, parts, stored
 from ldcore.runs import BiasCurve
 from ldcore.validation import Floats
 
@@ -50,17 +52,21 @@ def metropolis(
     """The loop for these moves. Its bias is q S, plus a curve with `heights` at its `knots`.
 
     It fills as many rows as `records` has with S, the mean of `array`, and `strained(array)`. It
-    returns the last S, or NaN as soon as a move gives no finite number.
+    returns the last S, and 0. A record outside the `familiar` range ends it early, and then the
+    second number counts the records. S is NaN if a move gave no finite S, or NaN for its log odds.
     """
     total = jit(_total, True) if compiled else np.ndarray.sum
     watch = strained or jit(lambda array: False, compiled)
 
-    def walk(state, array, value, height, rng, q, knots, heights, slopes, stride, records):  # type: ignore[no-untyped-def]
+    def walk(state, array, value, height, rng, q, curve, familiar, stride, records):  # type: ignore[no-untyped-def]
+        knots, heights, slopes = curve
         piece = 0  # of the curve; it is looked for next to the last one
         for record in range(records.shape[1]):
             for _ in range(stride):
                 new, log_odds, token = move(state, value, rng)
                 new_height = height
+                if log_odds != log_odds:
+                    return math.nan, 0
                 if new != value:
                     if knots[0] <= new <= knots[-1]:
                         while new > knots[piece + 1]:
@@ -72,7 +78,7 @@ def metropolis(
                     elif math.isfinite(new):
                         log_odds = -math.inf
                     else:
-                        return math.nan
+                        return math.nan, 0
                 if log_odds >= 0 or rng.standard_exponential() > -log_odds:
                     value, height = float(new), new_height
                 else:
@@ -82,7 +88,9 @@ def metropolis(
                 records[1, record] = total(array) / array.size
             if len(records) > 2:
                 records[2, record] = watch(array)
-        return value
+            if not familiar[0] <= value <= familiar[1]:
+                return value, record + 1
+        return value, 0
 
     return jit(walk, compiled, inner=False, arrays=True)
 
@@ -92,19 +100,29 @@ class MoveChain(WeightedChain):
 
     Args:
         evaluate: S from scratch, which the running S is checked against.
-        array: The state, which the moves change in place.
-        state: What the moves are given: `array`, or a tuple that holds it.
+        results: The model's `CodeModel.results` for some states.
+        state: The moves change it in place. Of several arrays, the first gives the mean.
+        step: Roughly how much a move changes S, until the chain has seen how much S varies.
     """
 
     def __init__(
-        self, evaluate: Function, array: Floats, state: Any, walk: Function, rng: Any
+        self,
+        evaluate: Function,
+        results: Function,
+        state: Any,
+        walk: Function,
+        rng: np.random.Generator,
+        sweep: int,
+        step: float = 0.0,
     ) -> None:
-        self.sweep = array.size
-        self._evaluate, self._array, self._state = evaluate, array, state
+        self.sweep, self._evaluate, self._results = sweep, evaluate, results
+        self._state = self._given = state  # the moves may be given more than the state
+        self._array = next(part for part in parts(state).values() if np.ndim(part))
         self._walk, self._rng, self._compiled = walk, rng, is_compiled(walk)
-        self._value = evaluate(array.copy())
-        self._visited: list[tuple[float, Floats]] = []
-        self._room = min(max(2**16 // array.size, 8), WITNESSES)
+        self._value, self._least_spread, self._moves = evaluate(state), step, 0
+        self._lowest = self._highest = self._value
+        self._visited = [(self._value, first := stored(state))]
+        self._room = min(max(2**19 // first.nbytes, 8), WITNESSES)
 
     def advance(self, n: int, stride: int, q: float) -> Floats:
         """See `Chain.advance`."""
@@ -120,51 +138,55 @@ class MoveChain(WeightedChain):
 
     def witnesses(self) -> tuple[Floats, Floats]:
         """See `Chain.witnesses`. They are spread over the S that the chain has seen."""
-        self._thin()
-        states = [state for _, state in self._visited]
-        return np.array(states), np.array([self._evaluate(state.copy()) for state in states])
+        states = [state for _, state in spaced(self._visited, self._room)]
+        return np.array(states), np.array(list(self._results(states)))
 
     def _record(self, records: Floats, stride: int, q: float, bias: BiasCurve) -> Floats:
-        """Fill `records` in pieces, and note the state after each."""
+        """Fill `records` in pieces, and note the state after each. A new extreme ends a piece."""
         knots, heights = bias.values, bias.log_weights
-        curve = [knots, heights, np.diff(heights) / np.diff(knots)]
-        curve = curve if self._compiled else [part.tolist() for part in curve]
+        curve: Any = knots, heights, np.diff(heights) / np.diff(knots)
+        curve = tuple(np.array(part) if self._compiled else part.tolist() for part in curve)
         n, least_moves = records.shape[1], 10_000 if self._compiled else 100
-        length = max(math.ceil(least_moves / stride), n // WITNESSES)
-        for start in range(0, n, length):
-            piece = np.empty((len(records), min(length, n - start)))
-            height = float(np.interp(self._value, knots, heights))
-            self._run(self._value, height, self._rng, float(q), *curve, stride, piece)
-            records[:, start : start + length] = piece
-            self._visited.append((self._value, self._array.copy()))
-            if len(self._visited) > 4 * self._room:
-                self._thin()
-        self._verify()
+        start, length = 0, max(math.ceil(least_moves / stride), n // WITNESSES)
+        kernel = partial(self._run, bias, float(q), curve)
+        while start < n:
+            start += self._fill(records[:, start : start + length], stride, kernel).shape[1]
+            self._lowest = min(self._lowest, self._value)
+            self._highest = max(self._highest, self._value)
+            self._visited.append((self._value, stored(self._state)))
+            if len(self._visited) > 2 * self._room:
+                self._visited = spaced(self._visited, self._room)
+        self._moves += n * stride
+        self._verify(self._highest - self._lowest)
         return records
 
-    def _run(self, *arguments: Any) -> None:
+    def _run(self, bias: BiasCurve, q: float, curve: Any, stride: int, records: Floats) -> int:
+        height = float(np.interp(self._value, bias.values, bias.log_weights))
+        margin = 0.03 * (self._highest - self._lowest)
+        familiar = self._lowest - margin, self._highest + margin
+        now = self._given, self._array, self._value, height
         try:
-            self._value = self._walk(self._state, self._array, *arguments)
-        except InputError:
-            raise
+            self._value, ended = self._walk(*now, self._rng, q, curve, familiar, stride, records)
         except Exception as error:
-            self._evaluate(self._array.copy())  # if S is at fault, this says how
-            raise InputError(f"a move raised {type(error).__name__}: {error}") from error
+            self._evaluate(self._state)  # if S is at fault, this says how
+            raise fault(f"a move raised {type(error).__name__}: {error}.", self._state) from error
         if math.isnan(self._value):
-            self._evaluate(self._array.copy())
-            raise InputError("move must return a finite S, the log odds, and what undo needs.")
+            self._evaluate(self._state)
+            raise fault("move must return a finite S, and log odds that are not NaN.", self._state)
+        return ended
 
-    def _thin(self) -> None:
-        """Keep the two extremes, and evenly spaced ones between them."""
-        if len(self._visited) > self._room:
-            lowest, *others, highest = sorted(self._visited, key=lambda pair: pair[0])
-            chosen = np.linspace(0, len(others) - 1, self._room - 2).astype(int)
-            self._visited = [lowest, *(others[i] for i in chosen), highest]
-
-    def _verify(self) -> None:
-        afresh = self._evaluate(self._array.copy())
-        if not math.isclose(self._value, afresh, rel_tol=1e-6, abs_tol=1e-6):
+    def _verify(self, spread: float) -> None:
+        """Each move may round the running S, so it may drift like a random walk."""
+        afresh = self._evaluate(self._state)
+        drift = 4 * math.sqrt(self._moves) * math.ulp(max(-self._lowest, self._highest))
+        if differs(self._value, afresh, drift + 1e-3 * max(spread, self._least_spread)):
             raise InputError(
-                f"after some moves S is {self._value:.10g} by their account, but value(state) "
-                f"gives {afresh:.10g}. move must return the new S, and undo must restore the state."
+                f"after some moves S is {self._value} by their account, but value(state) gives "
+                f"{afresh}. move must return the new S, and undo must restore the state."
             )
+
+
+def spaced(visited: list[tuple[float, Any]], most: int) -> list[tuple[float, Any]]:
+    """At most so many pairs of S and state, evenly by rank, from the lowest S to the highest."""
+    ranked = sorted(visited, key=lambda pair: pair[0])
+    return [ranked[i] for i in np.linspace(0, len(ranked) - 1, min(most, len(ranked)), dtype=int)]

@@ -1,8 +1,10 @@
 """What the samplers need from a model, and what follows from an exact finite-size law."""
 
+import time
 import uuid
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +13,24 @@ from scipy.special import log_softmax, logsumexp
 
 from ldcore.exceptions import InputError
 from ldcore.models.fingerprint import fingerprint
+from ldcore.models.states import require_same, spread
 from ldcore.runs import BiasCurve
-from ldcore.validation import Floats, whole_number
+from ldcore.validation import MAX_SIZE, Floats, whole_number
 
 FAR = 1e300
 """A wall that no S reaches."""
+
+PROBES = 8
+"""Fixed states on which a user's model is tried before it is sampled."""
+
+SLICE = 0.05
+"""Seconds that a chain aims to stay in compiled code, where Ctrl-C cannot reach it."""
+
+MAX_EXACT = 100_000
+"""The largest size for an exact law that takes N^2 steps."""
+
+MAX_ENTRIES = 100_000_000
+"""The most entries in a table of a model: a graph's neighbours, or a law at many q."""
 
 
 class Chain(ABC):
@@ -40,6 +55,8 @@ class Chain(ABC):
 class WeightedChain(Chain):
     """A chain that can follow any bias on S, and so can give a flat histogram."""
 
+    _pace = 1  # the steps that take about `SLICE` seconds
+
     @abstractmethod
     def wander(self, n: int, stride: int, bias: BiasCurve) -> Floats:
         """Make n * stride moves under `bias`, from within its walls. Return S after each stride."""
@@ -50,6 +67,31 @@ class WeightedChain(Chain):
 
     def adapt(self) -> None:
         """Fit the size of the moves to how the latest ones fared."""
+
+    def _fill(self, records: Floats, stride: int, kernel: Callable[[int, Floats], Any]) -> Floats:
+        """What `kernel(stride, records)` does, in short calls. The samples are the same.
+
+        The kernel may end the work early, by returning how many records it has filled.
+
+        Returns:
+            The records that were filled.
+        """
+        rows, n = records.shape
+        record, left = 0, stride  # the steps left until the next record
+        while record < n:
+            steps = min(left, self._pace)
+            count = min(self._pace // max(stride, 1), n - record) if steps == stride else 1
+            piece, started = np.empty((rows, count)), time.perf_counter()
+            count = (ended := kernel(steps, piece)) or count
+            rate = steps * count / (time.perf_counter() - started + 1e-6)
+            self._pace = max(1, min(8 * self._pace, int(SLICE * rate)))
+            if left := left - steps:
+                continue
+            records[:, record : record + count] = piece[:, :count]
+            record, left = record + count, stride
+            if ended:
+                break
+        return records[:, :record]
 
 
 class LatticeChain(WeightedChain):
@@ -83,7 +125,8 @@ class Model(ABC):
     def fingerprint(self) -> str:
         """Text that changes whenever the samples would. By default, the `repr`.
 
-        All of it keys the cache, and its first line seeds the runs.
+        All of it keys the cache, and its first line seeds the runs. For a model of your own, the
+        samplers add a hash of its code and of all that the code uses.
         """
         if type(self).__repr__ is object.__repr__:
             raise InputError(
@@ -94,7 +137,7 @@ class Model(ABC):
 
     def check_size(self, size: int) -> None:
         """Raise `InputError` if the model has no meaning at this size."""
-        whole_number("size", size)
+        whole_number("size", size, maximum=MAX_SIZE)
 
     @abstractmethod
     def chain(self, size: int, rng: np.random.Generator, high: bool = False) -> Chain:
@@ -117,12 +160,14 @@ class CodeModel(Model):
         """The same model, holding only what it needs at this size."""
 
     @abstractmethod
-    def probe(self, size: int) -> list[float]:
-        """Its results for the same few states every time. Functions that misbehave fail here."""
+    def results(self, size: int, states: Iterable[np.ndarray] | None = None) -> Iterator[Any]:
+        """What the user's code gives at each stored state, or else at `PROBES` fixed ones."""
 
-    @abstractmethod
-    def evaluate(self, size: int, state: Floats) -> float:
-        """S, from scratch."""
+    def probe(self, size: int) -> list[Any]:
+        """Its `results` at the fixed states. Functions that misbehave fail here."""
+        first, second = list(self.results(size)), list(self.results(size))
+        require_same(first, second, spread(first))
+        return first
 
     def fingerprint(self) -> str:
         """The first line, which seeds the runs, is the same whatever the functions."""
@@ -169,4 +214,7 @@ class SolvedModel(Model):
         return spline(np.round(np.multiply(s, size), 9))
 
     def _tilted(self, q: ArrayLike, size: int) -> Floats:
+        self.check_size(size)
+        entries = np.size(q) * (size + 1)
+        whole_number("the number of values of q times the size", entries, 0, MAX_ENTRIES)
         return self.log_pmf(size) + np.multiply.outer(q, np.arange(size + 1))

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ldcore.exceptions import InputError
-from ldcore.models.protocols import Chain, SolvedModel
-from ldcore.validation import Floats, finite_number
+from ldcore.models.protocols import MAX_EXACT, Chain, SolvedModel
+from ldcore.validation import Floats, finite_number, whole_number
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,8 @@ class PersistentWeather(SolvedModel):
         return np.where((s < 0) | (s > 1), np.inf, rate)[()]
 
     def log_pmf(self, size: int) -> Floats:
-        """ln P(S), by carrying the joint law of S and today's weather from day to day."""
-        self.check_size(size)
+        """ln P(S), from the joint law of S and each day's weather in turn. N is at most 100,000."""
+        size = whole_number("size", size, maximum=MAX_EXACT)
         same, change = np.log(self.stay), np.log1p(-self.stay)
         dry, wet = np.full((2, size + 1), -np.inf)
         dry[0] = wet[1] = np.log(0.5)
@@ -64,4 +64,5 @@ class PersistentWeather(SolvedModel):
         """A chain that starts from a dry period, or from a wet one."""
         from ldcore.models.day_chain import DayChain
 
+        self.check_size(size)
         return DayChain(size, 0.5, after_dry=1 - self.stay, after_wet=self.stay, rng=rng, high=high)

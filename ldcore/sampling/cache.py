@@ -7,7 +7,7 @@ and a user's model some visited `states` with their `state_values`. Nothing is p
 
 import json
 import os
-import tempfile
+import uuid
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -55,6 +55,8 @@ class Cache:
                 if (meta["format"], meta["key"]) != (FORMAT_VERSION, task.key()):
                     raise ValueError("it belongs to another run")
                 run = _unpack(entry, meta)
+        except (FileNotFoundError, PermissionError):  # on Windows, also while it is being replaced
+            return None
         except Exception as error:  # damage surfaces as a dozen types, from zipfile, zlib and numpy
             message = f"The cached run {path.name} is damaged ({error}); computing it again."
             warnings.warn(message, LdcoreWarning, stacklevel=2)
@@ -72,7 +74,9 @@ class Cache:
             arrays["knots"] = run.bias.values
         if run.witnesses:
             arrays["states"], arrays["state_values"] = run.witnesses
-        with self._writing(), atomic_path(self.path(task)) as scratch:
+        # Windows will not replace an entry that is open elsewhere. That one is equal, or stale and
+        # never used, so nothing is wrong with keeping it.
+        with self._writing(entry := self.path(task)), atomic_path(entry) as scratch:
             np.savez_compressed(scratch, values=_compact(run), meta=json.dumps(meta), **arrays)
 
     def load_or_run(self, task: Task) -> Run:
@@ -90,15 +94,18 @@ class Cache:
 
     def require_writable(self) -> None:
         """Fail before the sampling rather than after it."""
-        with self._writing(), tempfile.TemporaryFile(dir=self.directory / f"v{FORMAT_VERSION}"):
-            pass
+        with self._writing():  # `tempfile` would go on trying names in a locked folder on Windows
+            (trial := self.directory / f"v{FORMAT_VERSION}" / f".{uuid.uuid4().hex}").touch()
+            trial.unlink()
 
     @contextmanager
-    def _writing(self) -> Iterator[None]:
+    def _writing(self, entry: Path | None = None) -> Iterator[None]:
         try:
             (self.directory / f"v{FORMAT_VERSION}").mkdir(parents=True, exist_ok=True)
             yield
         except OSError as error:
+            if isinstance(error, PermissionError) and entry and os.path.exists(entry):
+                return
             raise CacheError(
                 f"cannot write to the sample cache {self.directory}: {error.strerror or error}. "
                 "Set LDCORE_CACHE to a folder that you can write to, or pass cache=False."

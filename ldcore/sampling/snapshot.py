@@ -1,91 +1,124 @@
-"""A user's function as it is at the moment of sampling, ready for the cache and for workers.
-
-A worker that imported the user's modules could hold an older or a newer version than the one
-that was fingerprinted, and on a cluster it may not find them at all. So they travel by value.
-"""
+"""A user's model as it is at the moment of sampling, ready for the cache and for workers."""
 
 import functools
-import io
 import pickle
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from types import ModuleType
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from ldcore.exceptions import InputError
 from ldcore.models import Chain, Model
-from ldcore.models.fingerprint import fingerprint
-from ldcore.models.protocols import CodeModel
+from ldcore.models.fingerprint import Fingerprint, fingerprint
+from ldcore.models.move_chain import spaced
+from ldcore.models.protocols import PROBES, CodeModel
+from ldcore.models.states import differs, spread
+from ldcore.sampling.audit import audit
+from ldcore.sampling.packing import pack
 from ldcore.validation import Floats
+
+Witnesses = tuple[np.ndarray, Floats]
+"""Some states that a chain visited, and the model's `results` for them."""
 
 
 @dataclass(frozen=True, repr=False)
 class Snapshot(Model):
-    """A `CodeModel` at one size.
+    """A `CodeModel`, or a user's own subclass of `Model`, at one size.
 
     Attributes:
-        key: The fingerprint.
-        probes: What the function gave for the fixed vectors. A copy must give the same.
+        key: The hash of its code, and the probes.
+        probes: What it gave for fixed random numbers. A copy must give the same.
         doubt: Why its samples must not be cached; empty if they may.
         packed: The model for another process; None if it cannot leave this one.
         model: The model itself; None in a copy.
+        found: What the model depends on; None in a copy.
     """
 
     size: int
     key: str
-    probes: list[float]
+    probes: list[Any]
     doubt: str
     packed: bytes | None
-    model: CodeModel | None
+    model: Model | None
+    found: Fingerprint | None = None
 
     @classmethod
-    def take(cls, model: CodeModel, size: int) -> "Snapshot":
-        """Try the function, then fingerprint it: a first call may fill tables or import things."""
-        model = model.at_size(size)
-        probes = model.probe(size)
-        found = fingerprint(model)
-        key = f"{type(model).__name__}\n{found.digest} {probes}"
-        packed = _pack(model, found.modules) if found.portable else None
-        return cls(size, key, probes, found.doubt, packed, model)
+    def take(cls, model: Model, size: int) -> "Snapshot":
+        """Try the model, then fingerprint it: a first call may fill tables or import things."""
+        model = model.at_size(size) if isinstance(model, CodeModel) else model
+        audit(model, fingerprint(model), functools.partial(_results, size=size))
+        probes, found = _probe(model, size), fingerprint(model)
+        key, doubt = f"{found.digest} {probes}", found.doubt
+        if isinstance(model, CodeModel):
+            key = f"{type(model).__name__}\n{key}"
+            packed = pack(model, found) if found.portable else None
+        else:  # a worker can still import a class that will not travel by value
+            packed = pack(model, found) or pack(model, found._replace(modules=()))
+            doubt = "" if _has_own_fingerprint(model) else doubt
+        return cls(size, key, probes, doubt, packed, model, found)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Snapshot, (self.size, self.key, self.probes, self.doubt, self.packed, None)
 
     @functools.cached_property
-    def _live(self) -> CodeModel:
+    def _live(self) -> Model:
         if self.model is not None:
             return self.model
         assert self.packed is not None
-        model = pickle.loads(self.packed)
-        if not np.allclose(model.probe(self.size), self.probes, rtol=1e-9, atol=1e-12):
+        model, probes = pickle.loads(self.packed), self.probes
+        if probes and differs(probes, _probe(model, self.size), 1e-7 * spread(probes)).any():
             raise InputError(
                 "the function gives other values on a worker than here. It depends on something "
-                "that does not travel with it, such as a file, the order of a set, or a global "
-                "that changed after Numba compiled it. Remove that, or sample with n_jobs=1."
+                "that does not travel with it, such as a file or the order of a set. Remove that, "
+                "or sample with n_jobs=1."
             )
         return model
 
     @property
     def compiled(self) -> bool:  # type: ignore[override]
-        """See `Model.compiled`."""
+        """Whether threads can run its chains.
+
+        Numba's workqueue, which serves parallel=True on a stock Mac, aborts if two threads use it.
+        """
+        with suppress(KeyError, ValueError):  # no parallel function has been compiled
+            if sys.modules["numba"].threading_layer() == "workqueue":
+                return False
         return self._live.compiled
 
-    def confirms(self, witnesses: tuple[Floats, Floats] | None) -> bool:
-        """Whether the model still gives these states the S that they had in a stored run."""
-        if witnesses is None:
-            return False
-        states, values = witnesses
+    def confirms(self, witnesses: Witnesses | None) -> bool:
+        """Whether the model still gives these states the results that they had in a stored run."""
+        if not isinstance(self._live, CodeModel) or witnesses is None:
+            return not isinstance(self._live, CodeModel)  # a subclass has only its probes
+        states, stored = witnesses
         try:
-            again = [self._live.evaluate(self.size, state.copy()) for state in states]
+            again = np.array(list(self._live.results(self.size, states)))
         except InputError:
             return False
-        return np.allclose(again, values, rtol=1e-9, atol=0)
+        if again.ndim > stored.ndim:  # an earlier release kept only the S of a `MoveModel`
+            again = again[:, 0]
+        slack = 1e-9 * np.minimum(spread(stored), np.abs(stored))  # a tail may end at S = 0
+        return again.shape == stored.shape and not differs(stored, again, slack).any()
+
+    def audit(self, witnesses: Sequence[Witnesses]) -> bool:
+        """See `audit.audit`, here on visited states. The extremes come first."""
+        assert self.found is not None
+        states = None
+        if witnesses and isinstance(self.model, CodeModel):
+            pairs = [
+                pair for some, results in witnesses for pair in zip(results, some, strict=True)
+            ]
+            ranked = spaced([(np.ravel(results)[0], state) for results, state in pairs], 24)
+            states = [state for _, state in ranked[-1:] + ranked[:-1]]
+        return audit(self.model, self.found, lambda model: _results(model, self.size, states))
 
     def fingerprint(self) -> str:
-        """As it was when the snapshot was taken."""
-        return self.key
+        """As it was when the snapshot was taken. A subclass's own text comes first."""
+        if isinstance(self._live, CodeModel):
+            return self.key
+        return f"{self._live.fingerprint()}\n{self.key}"
 
     def chain(self, size: int, rng: np.random.Generator, high: bool = False) -> Chain:
         """See `Model.chain`."""
@@ -96,28 +129,29 @@ class Snapshot(Model):
         return self._live.draw(size, q, n, rng)
 
 
-class _Pickler(cloudpickle.Pickler):
-    def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, functools._lru_cache_wrapper):  # by default these go by name
-            return _memoised, (value.__wrapped__, value.cache_parameters())
-        return super().reducer_override(value)
+def is_users_own(model: Model) -> bool:
+    """Whether its code may be edited between two calls, so that it needs a snapshot."""
+    return isinstance(model, CodeModel) or not type(model).__module__.startswith("ldcore.")
 
 
-def _memoised(function: Any, parameters: dict[str, Any]) -> Any:
-    return functools.lru_cache(**parameters)(function)
+def _has_own_fingerprint(model: Model) -> bool:
+    return type(model).fingerprint is not Model.fingerprint
 
 
-def _pack(model: CodeModel, modules: tuple[ModuleType, ...]) -> bytes | None:
-    already = cloudpickle.list_registry_pickle_by_value()
-    added = [module for module in modules if module.__name__ not in already]
-    file = io.BytesIO()
-    for module in added:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        _Pickler(file).dump(model)
-    except Exception:  # whatever an object raises that will not be pickled
-        return None
-    finally:
-        for module in added:
-            cloudpickle.unregister_pickle_by_value(module)
-    return file.getvalue()
+def _probe(model: Model, size: int) -> list[Any]:
+    return model.probe(size) if isinstance(model, CodeModel) else list(_results(model, size))
+
+
+def _results(model: Model, size: int, states: Any = None) -> Iterable[Any]:
+    """For a subclass, these are a few samples without a bias, if a seed fixes them."""
+    if isinstance(model, CodeModel):
+        return model.results(size, states)
+
+    def sample() -> list[float]:
+        drawn = model.draw(size, 0.0, PROBES, rng := np.random.default_rng(0))
+        if drawn is None:
+            chain = model.chain(size, rng)
+            drawn = chain.advance(PROBES, chain.sweep, 0.0)[0]
+        return np.asarray(drawn, dtype=float).tolist()
+
+    return first if not _has_own_fingerprint(model) and (first := sample()) == sample() else []

@@ -1,9 +1,12 @@
 """Spreading tasks over cores or a cluster, with each finished run cached at once."""
 
+import ctypes
 import os
+import threading
+import time
 import warnings
-from collections.abc import Generator, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from inspect import currentframe
 from itertools import takewhile
@@ -13,12 +16,11 @@ from traceback import walk_stack
 from joblib import Parallel, delayed, effective_n_jobs
 
 from ldcore.exceptions import ClusterError, LdcoreWarning
-from ldcore.models.protocols import CodeModel
 from ldcore.runs import Run
 from ldcore.sampling.cache import Cache, cache_directory
 from ldcore.sampling.cluster import check_address, connect, count_threads, on_cluster
 from ldcore.sampling.progress import progress_bar
-from ldcore.sampling.snapshot import Snapshot
+from ldcore.sampling.snapshot import Snapshot, is_users_own
 from ldcore.sampling.task import Task
 from ldcore.validation import whole_number
 
@@ -44,13 +46,29 @@ class Resources:
         return run_tasks(tasks, store, n_jobs, self.scheduler, self.progress) if tasks else []
 
 
+@contextmanager
+def _plain_interrupts() -> Iterator[None]:
+    """Numba turns a Ctrl-C that meets a returning array into a SystemError. Turn it back."""
+    try:
+        yield
+    except Exception as error:
+        cause = error.__cause__
+        while cause and not isinstance(cause, KeyboardInterrupt):
+            cause = cause.__cause__
+        if cause:
+            raise KeyboardInterrupt from None
+        raise
+
+
+@_plain_interrupts()
 def run_tasks(
     tasks: Sequence[Task], cache: Cache | None, n_jobs: int, scheduler: str | None, progress: bool
 ) -> list[Run]:
     """The run of each task, in order, from the cache where it is there."""
     if scheduler is not None:
         check_address(scheduler)
-    if isinstance(model := tasks[0].model, CodeModel):
+    snapshots = {}
+    if is_users_own(model := tasks[0].model):
         snapshots = {n: Snapshot.take(model, n) for n in sorted({task.size for task in tasks})}
         tasks = [replace(task, model=snapshots[task.size]) for task in tasks]
         cache, n_jobs = _within_limits(list(snapshots.values()), cache, n_jobs, scheduler)
@@ -71,6 +89,14 @@ def run_tasks(
             for position, run in stack.enter_context(closing(finished)):
                 runs[missing[position]] = run
                 tick(todo[position])
+    for size, snapshot in snapshots.items():
+        if not snapshot.audit(
+            [r.witnesses for r in runs.values() if r.size == size and r.witnesses]
+        ):
+            _notice(
+                "A compiled function gives other values than its source does in plain Python. The "
+                "compiled one was sampled. Check whether its integers overflow 64 bits."
+            )
     return [runs[i] for i in range(len(tasks))]
 
 
@@ -97,7 +123,7 @@ def _within_limits(
 def _notice(message: str) -> None:
     """Warn at the line that called ldcore."""
     modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(currentframe()))
-    inside = list(takewhile(lambda name: name.startswith("ldcore."), modules))
+    inside = list(takewhile(lambda name: name.startswith(("ldcore.", "contextlib")), modules))
     warnings.warn(message, LdcoreWarning, stacklevel=len(inside) + 1)
 
 
@@ -105,9 +131,30 @@ def _locally(
     tasks: Sequence[Task], cache: Cache | None, n_jobs: int
 ) -> Generator[tuple[int, Run], None, None]:
     prefer = "threads" if tasks[0].model.compiled else "processes"
-    with Parallel(n_jobs, prefer=prefer, return_as="generator_unordered", batch_size=1) as parallel:
-        yield from parallel(delayed(_one)(i, task, cache) for i, task in enumerate(tasks))
+    parallel = Parallel(n_jobs, prefer=prefer, return_as="generator_unordered", batch_size=1)
+    threads: set[threading.Thread] = set()
+    try:
+        yield from parallel(delayed(_one)(i, task, cache, threads) for i, task in enumerate(tasks))
+    except BaseException:
+        _stop(threads - {threading.current_thread()})
+        raise
 
 
-def _one(position: int, task: Task, cache: Cache | None) -> tuple[int, Run]:
+def _one(
+    position: int, task: Task, cache: Cache | None, threads: set[threading.Thread]
+) -> tuple[int, Run]:
+    threads.add(threading.current_thread())
     return position, cache.load_or_run(task) if cache else task.run()
+
+
+def _stop(threads: set[threading.Thread]) -> None:
+    """joblib kills its processes, but lets its threads run on. So raise SystemExit in those.
+
+    It arrives when a thread is next in Python, which is soon: see `WeightedChain._fill`.
+    """
+    deadline = time.monotonic() + 1.5
+    while (alive := [t for t in threads if t.is_alive()]) and time.monotonic() < deadline:
+        for thread in alive:
+            target = ctypes.c_ulong(thread.ident or 0)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(target, ctypes.py_object(SystemExit))
+        alive[0].join(0.25)

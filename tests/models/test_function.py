@@ -161,14 +161,17 @@ def test_a_global_that_numba_froze_does_not_poison_the_cache(tmp_path):
     notebook = {"__name__": "__main__", "bonus": 0.0}
     exec("def f(u): return u.sum() + bonus * (u.sum() > 2.4)", notebook)
     frozen = numba.njit(notebook["f"])
-    FunctionModel(frozen).probe(3)
+    frozen(np.zeros(3))
     notebook["bonus"] = 1.0
 
     def largest(function):
         model = FunctionModel(lambda u: function(u))  # spares compiling the chain
         return ld.simulate(model, [3], [3], 50, n_jobs=1, cache=tmp_path)[0].values.max()
 
-    assert largest(frozen) < 3 < largest(numba.njit(notebook["f"]))
+    for _ in range(2):  # the second time, its samples are in the cache
+        with pytest.raises(ld.InputError, match="disagrees with its Python source.*globals"):
+            largest(frozen)
+    assert largest(numba.njit(notebook["f"])) > 3
     assert len(list(tmp_path.rglob("*.npz"))) == 1
 
 
