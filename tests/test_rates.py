@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import ldcore as ld
 from ldcore.companion.scoring import score
+from ldcore.method.estimators import legendre_fenchel_transform
 from ldcore.models import Binomial, ErdosRenyi
 from tests.statistics_helpers import SIGMAS, assert_within_errors, gaussian_runs
 
@@ -60,6 +61,14 @@ def test_two_transforms_give_the_convex_envelope(f):
     slopes = [(f[j] - f[i]) / (j - i) for j in x for i in x[:j]]
     twice = ld.legendre_transform(slopes, ld.legendre_transform(x, f, slopes), x)
     np.testing.assert_allclose(ld.convex_envelope(x, f), twice, atol=1e-9)
+
+
+@given(st.lists(st.tuples(st.integers(-4, 4), st.floats(-5, 5)), min_size=1, max_size=12))
+def test_the_transform_is_the_plain_search_on_any_grid(points):
+    (x, f), slopes = np.transpose(points), np.linspace(-12, 12, 25)
+    plain = legendre_fenchel_transform(slopes, x, f)
+    np.testing.assert_allclose(ld.legendre_transform(x, f, slopes), plain, atol=1e-9)
+    assert (ld.convex_envelope(x, f) <= f + 1e-9).all()
 
 
 def test_score_counts_reliable_points_in_range_only():
