@@ -12,6 +12,9 @@ from ldcore.extrapolation.fit import Data, Fit
 from ldcore.extrapolation.forms import OPEN_EXPONENT, PowerLaw, log_form, series_form
 from ldcore.validation import Floats
 
+MAX_CUTS = 8
+"""The most fits of one form in an average."""
+
 
 class Form(Protocol):
     """Anything that can be fitted."""
@@ -106,11 +109,11 @@ def _cuts(form: Form, data: Data) -> list[Fit]:
 
     Each keeps two degrees of freedom. With under seven sizes that would leave too few fits to
     show a spread, so then one is enough, and with four sizes none; those fits are charged two
-    parameters more.
+    parameters more. Many sizes are cut several at a time, and at most half of them.
     """
     count = len(data.sizes)
     spare = 2 if count >= 7 else 1 if count >= 5 else 0
-    cuts = range(count - form.parameter_count - spare + 1)
+    cuts = range(count - form.parameter_count - spare + 1)[:: max(1, count // 16)][:MAX_CUTS]
     return [form.fit(data.without_smallest(cut)) for cut in cuts]
 
 

@@ -103,7 +103,8 @@ def _fits(process: Process) -> list[Fit]:
         x = design(speeds)
         coefficients = x @ np.linalg.lstsq(x.T @ x + np.diag(errors**2), values - limit)[0]
         line = partial(_line, limit, coefficients, design)
-        numbers = float(limit), float(np.sqrt(variance)), float(chi2), max(len(speeds) - 1, 1)
+        dof = max(min(len(speeds), len(curve.differences)) - 1, 1)
+        numbers = float(limit), float(np.sqrt(variance)), float(chi2), dof
         fits.append(
             Fit(process.terms.name, *numbers, "", speeds, values, errors, response[known], line)
         )

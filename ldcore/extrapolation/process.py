@@ -1,8 +1,9 @@
 """The corrections along a curve as a Gaussian process, whose amplitudes the data choose.
 
-Array names end in their axes: t and u for points, k and l for sizes, j for corrections. The first
-points are the anchors, which alone decide the amplitudes. The limit is free at every point, so
-all that the data say of the corrections is in their differences from the largest size.
+Array names end in their axes: t and u for points, k and l for sizes or groups of them, j for
+corrections. The first points are the anchors, which alone decide the amplitudes. The limit is free
+at every point, so all that the data say of the corrections is in their differences from the
+largest size.
 """
 
 from dataclasses import dataclass
@@ -26,6 +27,10 @@ CAUTION = 1.3
 UNSEEN = 1.2
 """A crossover beyond the largest size looks like part of the limit. Its size, as a multiple of
 the `DRIFTS` that can be seen."""
+
+GROUPS = 12
+"""More sizes than this are averaged in groups. The cost grows as the cube of their number, and the
+corrections are too smooth for neighbouring sizes to tell them apart."""
 
 DRIFTS = ("local logarithm", "local crossover")
 
@@ -63,9 +68,16 @@ class Curve:
 
     @cached_property
     def differences(self) -> Floats:
-        """The matrix that subtracts the largest size from all others, and keeps it last."""
-        matrix = np.eye(len(self.speeds))
-        matrix[:-1, -1] = -1
+        """The matrix that subtracts the largest size from all others, and keeps it last.
+
+        With many sizes, each row stands for the weighted mean of a group of them.
+        """
+        count = len(self.speeds)
+        group_k = np.arange(count) * min(count, GROUPS) // count
+        noise_k = np.nanmedian(self.errors_tk[: self.anchors], axis=0)
+        matrix = (group_k == np.unique(group_k)[:, None]) * (noise_k.min() / noise_k) ** 2
+        matrix /= matrix.sum(axis=1, keepdims=True)
+        matrix[:-1] -= matrix[-1]
         return matrix
 
     @cached_property
@@ -90,11 +102,12 @@ class Curve:
         """
         from scipy.stats import siegelslopes  # a quarter of the time of `import ldcore`
 
-        constant_t = self.data_tk[:, 0] / (self.speeds[-1] / self.speeds[0] - 1)
+        constant_t = self.data_tk[:, 0] / (self.differences[0] @ (self.speeds[-1] / self.speeds))
         trend = siegelslopes(constant_t[: self.anchors], self.at[: self.anchors])
         anomaly_t = np.abs(constant_t - trend.intercept - trend.slope * self.at)
         anomaly_t /= max(1, np.median(anomaly_t[: self.anchors]))  # a strong surface bends it all
-        return np.where(np.isnan(self.values_tk[:, [0, -1]]).any(axis=1), 0, anomaly_t)
+        is_missing_t = np.isnan(self.values_tk[:, self.differences[0] != 0]).any(axis=1)
+        return np.where(is_missing_t, 0, anomaly_t)
 
     @property
     def excess_t(self) -> Floats:

@@ -16,6 +16,7 @@ from tests.benchmarks.measure import ROOT
 NAMES = (
     "reweighting",
     "large_data",
+    "many_sizes",
     "reading",
     "graphs",
     "growth",
