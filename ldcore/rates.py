@@ -19,6 +19,10 @@ from ldcore.reweighting import Ensemble, Samples, double_peak, reweight_sizes
 from ldcore.reweighting.sizes import Sizes
 from ldcore.runs import Run
 from ldcore.validation import Floats, finite_list
+from ldcore.validation import grid as limited
+
+MAX_FITS = 10_000
+"""The most values of s or q in one call. Each has fits of its own."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,16 +92,22 @@ def rate_empirical(
     speed: Growth = 1,
     scale: Growth = 1,
 ) -> RateFunction:
-    """I(s; N) at the largest size, Eq. (3), taken for the limit. Its error ignores that bias."""
+    """I(s; N) at the largest size, Eq. (3), taken for the limit. Its error ignores that bias.
+
+    The arguments are those of `rate_direct`, but `s` defaults to all that this size has sampled.
+    For a continuous S it rests on a density, so another unit of S shifts it by ln(unit)/N.
+
+    Returns:
+        The `RateFunction` at each s.
+    """
     sizes = _sizes(runs, reference_q, speed, scale)
-    largest = Sizes(sizes.ensembles[-1:], sizes.speeds[-1:], sizes.scales[-1:])
     s = sizes.ensembles[-1].log_distribution().at / sizes.scales[-1] if s is None else s
-    grid = finite_list("s", s)
-    (rate,) = largest.estimates("log_distribution", grid, errors)
-    survey, found = Survey(sizes, "s", grid), {}
+    grid = finite_list("s", limited("s", s))
+    (rate,) = sizes.only(-1).estimates("log_distribution", grid, errors)
+    survey, found = Survey(sizes.without_conventions(), "s", grid), {}
     if len(sizes.ensembles) >= 4 and survey.sound:  # no simpler test sees a drift like ln N as well
         found = survey.limit("log_distribution", np.array([survey.origin]), "auto", errors).found
-    reason, note = _judge_scaling(survey, grid, found)
+    reason, note = _judge_scaling(survey, grid - survey.sizes.offset / sizes.scales[-1], found)
     reason = join_reasons(rate.reason, reason)
     return RateFunction(
         "empirical", grid, 0 * grid, rate.value, rate.error, rate.error, reason, note=note
@@ -118,7 +128,7 @@ def rate_direct(
 
     Args:
         runs: Runs of at least four sizes, or the result of `reweight_sizes`.
-        s: By default, 41 points over the range that all sizes have sampled.
+        s: By default, 41 points over the range that all sizes have sampled. At most 10,000.
         form: With "auto", the points of the whole curve share their evidence on how the limit is
             approached, and `note` says what was found. Any other form of `extrapolate` is fitted
             at each point alone.
@@ -127,10 +137,24 @@ def rate_direct(
         speed, scale: For P(S = s N^scale) ~ exp(-N^speed I(s)); each a power of N, or a function
             of N. Forms and fits take the speed in the place of N. Data that contradict the two
             give a warning, and flagged points.
+
+    Returns:
+        The `RateFunction` at each s. It does not depend on the unit of S. To that end the fits,
+        and so their `parameters`, take P for each step of S or, if S is continuous, for a stretch
+        of S as long as the sampled range of s.
+
+    Example:
+        For fair coins, I(0.7) = 0.082.
+
+        >>> rng, sizes, biases = np.random.default_rng(1), (20, 40, 80, 160), (0, 0.5, 1)
+        >>> heads = lambda n, q: rng.binomial(n, 1 / (1 + np.exp(-q)), 20_000)
+        >>> runs = [ld.Run(n, q, heads(n, q)) for n in sizes for q in biases]
+        >>> ld.rate_direct(runs, [0.7]).value.round(2)
+        array([0.08])
     """
-    sizes = _sizes(runs, reference_q, speed, scale)
+    sizes = _sizes(runs, reference_q, speed, scale).without_conventions()
     require_sizes([ensemble.size for ensemble in sizes.ensembles], form)
-    grid = np.sort(np.linspace(*sizes.common_range(), 41)) if s is None else finite_list("s", s)
+    grid = np.sort(np.linspace(*sizes.common_range(), 41)) if s is None else fit_points("s", s)
     survey = Survey(sizes, "s", grid)
     limit, fits, found = survey.limit("log_distribution", grid, form, errors)
     reason, note = _judge_scaling(survey, grid, found)
@@ -153,19 +177,35 @@ def rate_via_scgf(
     """Extrapolate Psi(q; N) and mu(q; N), Eq. (13), and transform them by Eq. (14).
 
     This gives the convex envelope of I(s). The covariance of Psi and mu is carried through the
-    transform, except with errors="paper": the paper ignores it. A point is flagged if the biased
-    law has two peaks that do not merge as N grows. `q` defaults to the sampled biases and points
-    between them. It is the slope of I(s), and so stands for the bias q N^speed/N^scale on S. The
+    transform, except with errors="paper": the paper ignores it. `q` is the slope of I(s), and so
+    stands for the bias q N^speed/N^scale on S. It defaults to the sampled biases and points between
+    them or, for flat-histogram runs and windows, to the biases whose mean S the samples cover. The
     other arguments are those of `rate_direct`.
+
+    A point is flagged if a transition moves past its q as N grows, if the biased law has two peaks
+    that do not merge, or if the limit of mu lies outside the possible range of s.
+
+    Returns:
+        The `RateFunction`, with one point for each q. Its `scgf` and `mean` are the two limits.
+
+    Example:
+        For fair coins, mu(0.5) = 0.622, where I = 0.030.
+
+        >>> rng, sizes, biases = np.random.default_rng(1), (20, 40, 80, 160), (0, 0.5, 1)
+        >>> heads = lambda n, q: rng.binomial(n, 1 / (1 + np.exp(-q)), 20_000)
+        >>> runs = [ld.Run(n, q, heads(n, q)) for n in sizes for q in biases]
+        >>> rate = ld.rate_via_scgf(runs, [0.5])
+        >>> rate.s.round(2), rate.value.round(2)
+        (array([0.62]), array([0.03]))
     """
-    sizes = _sizes(runs, reference_q, speed, scale)
+    sizes = _sizes(runs, reference_q, speed, scale).without_conventions()
     require_sizes([ensemble.size for ensemble in sizes.ensembles], form)
-    grid = sizes.default_q() if q is None else finite_list("q", q)
+    grid = sizes.default_q() if q is None else fit_points("q", q)
     survey = Survey(sizes, "q", grid)
     scgf, fits, found = first = survey.limit("scgf", grid, form, errors)
     mean, mean_fits, _ = survey.limit("mean", grid, form, errors, like=first)
     wrong, note = _judge_scaling(survey, grid, found)
-    if form == "auto" and survey.has_transition:
+    if form == "auto" and survey.transitions:
         note = f"{note} mu(q) steepens as at a transition, so each q was fitted alone.".lstrip()
     scgf, mean = (replace(e, reason=join_reasons(e.reason, wrong)) for e in (scgf, mean))
 
@@ -189,6 +229,11 @@ def rate_via_scgf(
     return RateFunction("scgf", *points, fits, mean_fits, scgf, mean, note)
 
 
+def fit_points(name: str, at: ArrayLike) -> Floats:
+    """The values of s or q at which limits are wanted, as a flat array, if not too many."""
+    return finite_list(name, limited(name, at, MAX_FITS))
+
+
 def _sizes(runs: Samples, reference_q: float, speed: Growth, scale: Growth) -> Sizes:
     ensembles = reweight_sizes(runs, reference_q)
     listed = list(ensembles)
@@ -209,6 +254,10 @@ def _judge_scaling(survey: Survey, at: Floats, found: Findings) -> tuple[Reasons
         likely = sorted((item for item in found.items() if item[1] >= 0.005), key=lambda i: -i[1])
         listed = ", ".join(f"{name} ({chance:.0%})" for name, chance in likely)
         doubts.append(f"The leading correction, with its probability: {listed}.")
+    if offset := survey.sizes.offset:
+        doubts.append(
+            f"The fits take S less {offset:.12g}, a part of it that does not grow with N."
+        )
     return reason_where(wrong, "the data contradict the speed or scale"), " ".join(doubts)
 
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ldcore.results import Tabular
 from ldcore.reweighting import Ensemble, Gap, Samples, default_biases, reweight_sizes
 from ldcore.validation import Floats, finite_list
+from ldcore.validation import grid as limited
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,9 +58,13 @@ class Diagnostics(Tabular):
 
 
 def diagnose(runs: Samples, q: ArrayLike | None = None) -> Diagnostics:
-    """Examine runs, or what `reweight_sizes` made of them. `q` defaults to the sampled range."""
+    """Examine runs, or what `reweight_sizes` made of them. `q` defaults to the sampled range.
+
+    Returns:
+        The `Diagnostics` of every size.
+    """
     ensembles = tuple(reweight_sizes(runs).values())
-    grid = default_biases(ensembles) if q is None else finite_list("q", q)
+    grid = default_biases(ensembles) if q is None else finite_list("q", limited("q", q))
     return Diagnostics(
         ensembles,
         grid,

@@ -16,12 +16,12 @@ from ldcore.extrapolation import FormLike
 from ldcore.extrapolation.extrapolate import resolve
 from ldcore.extrapolation.scaling import Growth, evaluate
 from ldcore.quality.checks import Notice
-from ldcore.rates import RateFunction, rate_direct, rate_via_scgf
+from ldcore.rates import RateFunction, fit_points, rate_direct, rate_via_scgf
 from ldcore.results import Estimate
-from ldcore.reweighting import Ensemble, default_biases, reweight_sizes
+from ldcore.reweighting import Ensemble, reweight_sizes
 from ldcore.reweighting.sizes import Sizes
-from ldcore.runs import BiasCurve, Run, Umbrella, by_size
-from ldcore.validation import Floats, finite_list, finite_number
+from ldcore.runs import Run, by_size
+from ldcore.validation import finite_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -172,14 +172,24 @@ def analyze(
         reference_q: The bias that counts as unbiased. By default 0 if the samples reach it, and
             otherwise the sampled q nearest 0.
         speed, scale: As for `rate_direct`. They scale the finite-size results too.
+
+    Returns:
+        The `Analysis`, whose methods give each kind of result as a table.
+
+    Example:
+        >>> rng = np.random.default_rng(1)
+        >>> runs = [ld.Run(10, q, rng.normal(10 * q, 10**0.5, 2000)) for q in (0, 0.5, 1)]
+        >>> analyze(runs, q=[0.8]).finite_size()[["scgf", "mean", "reliable"]].round(1)
+           scgf  mean  reliable
+        0   0.3   0.8      True
     """
     groups = by_size(runs)
     speeds, scales = evaluate("speed", speed, list(groups)), evaluate("scale", scale, list(groups))
-    grid = None if q is None else finite_list("q", q)
+    grid = None if q is None else fit_points("q", q)
     sizes_needed = resolve(form).parameter_count + 1
     ensembles = _reweight([run for group in groups.values() for run in group], reference_q)
     sizes = Sizes(list(ensembles.values()), speeds, scales)
-    grid = _default_grid(sizes) if grid is None else grid
+    grid = sizes.default_q() if grid is None else grid
     via_scgf, direct, why_no_limit = None, None, ""
     if len(ensembles) < sizes_needed:
         why_no_limit = (
@@ -201,23 +211,6 @@ def analyze(
         dict(zip(groups, speeds.tolist(), strict=True)),
         dict(zip(groups, scales.tolist(), strict=True)),
     )
-
-
-def _default_grid(sizes: Sizes) -> Floats:
-    """Windows have no q, and S may have any unit: so find the q whose means the runs cover."""
-    ensembles, factors, origin = sizes.ensembles, sizes.speeds / sizes.scales, sizes.reference_q
-    biases = [run.bias for ensemble in ensembles for run in ensemble.runs]
-    if (factors == 1).all() and not any(isinstance(b, Umbrella | BiasCurve) for b in biases):
-        return default_biases(ensembles)
-    spans = []
-    for ensemble, factor in zip(ensembles, factors, strict=True):
-        steps = np.geomspace(0.1, 1e4, 60) / (np.ptp(ensemble.sampled_range) or 1)
-        shifts = np.r_[-steps[::-1], 0, steps]
-        ends = [run.quantile(share) for run in ensemble.runs for share in (0.1, 0.9)]
-        means = ensemble.mean(origin + shifts).value * ensemble.size
-        spans.append(np.interp([min(ends), max(ends)], means, shifts) / factor)
-    lows, highs = np.transpose(spans)
-    return origin + np.union1d(np.linspace(lows.max(), highs.min(), 61), 0)
 
 
 def _reweight(runs: list[Run], reference_q: float | None) -> dict[int, Ensemble]:

@@ -42,6 +42,15 @@ def extrapolate(
             logarithmic forms favoured. Or your own: terms, as in ``lambda n: [n**-0.5, 1 / n]``;
             a function with the limit as its first parameter, as in
             ``lambda n, limit, a, b: limit + a / (n + b)``; or a list of forms to average.
+
+    Returns:
+        The `Fit`, with the limit as its `value`, and its `error`.
+
+    Example:
+        >>> n = np.array([10, 20, 40, 80, 160])
+        >>> fit = ld.extrapolate(n, 0.5 + 2 / n, np.full(5, 0.001), form="series")
+        >>> round(fit.value, 3), round(fit.error, 3), fit.reliable
+        (0.5, 0.001, True)
     """
     chosen = resolve(form)
     n, y, dy = (
@@ -65,7 +74,7 @@ def extrapolate(
     name = getattr(chosen, "name", "auto")
     if len(n) <= chosen.parameter_count:
         return _unfitted(name, Data(n, y, dy), np.nan, "too few sizes have a value")
-    rounding = 1e-14 * np.abs(y).max()
+    rounding = 4 * np.spacing(np.abs(y).max())
     if (dy > rounding).any():
         return chosen.fit(Data(n, y, dy.clip(min=dy[dy > rounding].min())))
     if np.ptp(y) <= rounding:
@@ -76,7 +85,7 @@ def extrapolate(
 
 
 def require_sizes(sizes: ArrayLike, form: FormLike = "auto") -> None:
-    """Refuse too few sizes for `form`. Call it before sampling."""
+    """Refuse too few sizes for `form`, and return nothing. Call it before sampling."""
     needed, distinct = resolve(form).parameter_count + 1, np.unique(finite_list("sizes", sizes))
     if len(distinct) < needed:
         listed = ", ".join(f"{size:g}" for size in distinct)

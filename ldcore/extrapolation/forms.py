@@ -60,7 +60,11 @@ class LinearForm:
 
 
 def series_form(order: int = 2, step: float = 1.0) -> LinearForm:
-    """C + a_1/N + ... + a_order/N^order; with `step`, a series in N^-step."""
+    """C + a_1/N + ... + a_order/N^order; with `step`, a series in N^-step.
+
+    Returns:
+        The form, to be passed as `form=`.
+    """
     powers = step * np.arange(1, whole_number("order", order) + 1)
     return LinearForm(_names(powers), partial(_terms, powers, False))
 
@@ -69,6 +73,9 @@ def log_form(order: int = 1) -> LinearForm:
     """C + a ln(N)/N + b/N + ..., up to the power 1/N^order.
 
     A probability has a power-law prefactor, and in -ln(P)/N that becomes the term ln(N)/N.
+
+    Returns:
+        The form, to be passed as `form=`.
     """
     powers = 1.0 + np.arange(whole_number("order", order))
     name = f"ln(N)/N, {_names(powers)}"

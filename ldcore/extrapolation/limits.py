@@ -1,6 +1,8 @@
 """From a quantity at all sizes to its limit, along a whole curve."""
 
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,17 +13,19 @@ from ldcore.extrapolation.extrapolate import FormLike, extrapolate
 from ldcore.extrapolation.fit import Fit
 from ldcore.extrapolation.process import Curve
 from ldcore.extrapolation.scaling import wrong_exponent
-from ldcore.results import Estimate
+from ldcore.extrapolation.transitions import find_transitions, shares
+from ldcore.results import Estimate, join_reasons, reason_where
 from ldcore.reweighting.sizes import Quantity, Sizes
 from ldcore.validation import Floats
 
 POINTS_AT_ONCE = 150
 
-STEEPENING = 1.6
-"""How much steeper than at the smallest size mu(q) must be at the largest, in a transition."""
-
 FEWEST_ANCHORS = 6
 """With fewer reliable anchors there is too little to share, and each point is fitted alone."""
+
+UNSETTLED = 0.35
+"""Beside a transition, this share of the step from the largest size to the limit is added to the
+error. A phase can converge more slowly than any of the forms, as that of many small components."""
 
 
 class Limit(NamedTuple):
@@ -39,6 +43,7 @@ class Survey:
         grid: Where it looked and found a value at every size; reliable ones, if there are any.
         origin: The typical s at the largest size, or the reference q.
         sound: Whether any point is reliable. If not, the data contradict nothing.
+        transitions: The ranges of q through which a transition moves as N grows.
     """
 
     def __init__(self, sizes: Sizes, variable: str, asked: Floats) -> None:
@@ -55,9 +60,14 @@ class Survey:
         usable = reliable if reliable.any() else np.isfinite(values).all(axis=1)
         self.grid, self._values, self._errors = scan[usable], values[usable], errors[usable]
         self.sound = reliable.any()
-        self.origin = sizes.reference_q
+        self.origin, self.transitions = sizes.reference_q, []
         if variable == "s" and usable.any():
             self.origin = self.grid[np.argmin(self._values[:, -1])]
+        if variable == "q" and len(self.grid) > 2:
+            self.transitions = find_transitions(sizes, self.grid)
+            self._means = sizes.only(-1).means(self.grid)[:, 0]
+            # Without its tangent at the origin, Psi is blind to a shift of S.
+            self._values -= (self.grid - self.origin)[:, None] * sizes.means(np.r_[self.origin])
 
     def contradictions(self, found: pooled.Findings) -> list[tuple[int, str]]:
         """The sides of `origin`, -1 and 1, on which the speed is wrong, with what was seen.
@@ -75,16 +85,6 @@ class Survey:
             seen.append((0, "The values keep drifting as the logarithm of the speed, to no limit."))
         return seen if self.sound else []
 
-    @cached_property
-    def has_transition(self) -> bool:
-        """Whether mu(q) steepens as N grows. Its phases then approach their limits differently."""
-        if self.variable == "s" or len(self.grid) < 3:
-            return False
-        q = np.interp(np.linspace(0, 1, 40), self._shares(), self.grid)
-        means = _stacked(self.sizes.estimates("mean", q, "influence"))[0]
-        steepest = (np.diff(means, axis=0) / np.diff(q)[:, None]).max(axis=0)
-        return bool(steepest[-1] > STEEPENING * steepest[0])
-
     def limit(
         self, quantity: Quantity, at: Floats, form: FormLike, errors: str, like: Limit | None = None
     ) -> Limit:
@@ -96,6 +96,7 @@ class Survey:
         values, bars, _ = _stacked(estimates)
         shared: list[Fit | None] = [None] * len(at)
         found = like.found if like else {}
+        cautious = form in ("auto", "average") and self.transitions
         if form == "auto":
             shared, found = self._pooled(quantity, at, values, bars, errors, found)
             form = "auto-log" if self.variable == "s" else "auto"
@@ -103,15 +104,24 @@ class Survey:
             fit or extrapolate(self.sizes.speeds, value, bar, form)
             for fit, value, bar in zip(shared, values, bars, strict=True)
         )
+        fits = tuple(map(_unsettled, fits)) if cautious else fits
+        if quantity == "log_distribution" and self.sizes.unit != 1:
+            fits = tuple(_in_users_unit(fit, np.log(self.sizes.unit)) for fit in fits)
         reasons = []
         for t, fit in enumerate(fits):
             pairs = zip(self.sizes.ensembles, estimates, strict=True)
             doubts = [f"N = {e.size}: {one.reason[t]}" for e, one in pairs if one.reason[t]]
             reasons.append("; ".join(filter(None, [*doubts[-1:], fit.reason])))
         value, error = np.transpose([(fit.value, fit.error) for fit in fits])
-        return Limit(
-            Estimate(self.variable, at, value, error, np.array(reasons, object)), fits, found
-        )
+        reason = np.array(reasons, object)
+        for low, high in self.transitions:
+            inside = (low < at) & (at < high) & ((at != self.origin) | (quantity == "mean"))
+            reason = join_reasons(reason, reason_where(inside, "a transition moves past this q"))
+        if quantity == "mean":
+            low, high = self.sizes.possible_range()
+            outside = (value < low) | (value > high)
+            reason = join_reasons(reason, reason_where(outside, "outside the possible range of s"))
+        return Limit(Estimate(self.variable, at, value, error, reason), fits, found)
 
     def _pooled(
         self,
@@ -124,7 +134,7 @@ class Survey:
     ) -> tuple[list[Fit | None], pooled.Findings]:
         """The pooled fits. A point that is exact, or lacks nearly all values, gets None."""
         fits: list[Fit | None] = [None] * len(at)
-        if len(self.grid) < 3 or self.has_transition:
+        if len(self.grid) < 3 or self.transitions:
             return fits, found
         sizes, share = self.sizes, self._shares()
         anchors = np.interp(pooled.ANCHORS, share, self.grid)
@@ -155,26 +165,34 @@ class Survey:
         return fits, found
 
     def _shares(self) -> Floats:
-        """How much of the curve lies before each point of `grid`.
-
-        In q that is measured by how far apart the biased laws are, the sum of sqrt(dq d mu).
-        """
-        steps = np.diff(self.grid)
+        """How much of the curve lies before each point of `grid`."""
         if self.variable == "q":
-            steps = np.sqrt(steps * np.abs(np.diff(self._means()))) + 1e-9 * steps
-        return np.append(0, np.cumsum(steps)) / steps.sum()
-
-    def _means(self) -> Floats:
-        return np.gradient(self._values[:, -1], self.grid)
+            return shares(self.grid, self._means)
+        return (self.grid - self.grid[0]) / np.ptp(self.grid)
 
     def _unit_of_mean(self) -> float:
         """Corrections of mu are derivatives of those of Psi, which vary over q of 1/sqrt(mu')."""
-        return float(np.sqrt(np.ptp(self._means()) / np.ptp(self.grid))) or 1.0
+        return float(np.sqrt(np.ptp(self._means) / np.ptp(self.grid))) or 1.0
 
     def _prefactor(self) -> float:
         """A Gaussian peak gives P(S) the factor sqrt(v)/b, and Psi none."""
         growth = [np.log(x[-1] / x[0]) for x in (self.sizes.scales, self.sizes.speeds)]
         return growth[0] / growth[1] - 0.5 if self.variable == "s" else 0.0
+
+
+def _unsettled(fit: Fit) -> Fit:
+    step = fit.value - fit.values[-1] if len(fit.values) else 0.0
+    return replace(fit, error=float(np.hypot(fit.error, UNSETTLED * step)))
+
+
+def _in_users_unit(fit: Fit, log_unit: float) -> Fit:
+    """The fit's data and curve as I(s; N) has them, for a density per unit of S."""
+    curve = partial(_shifted, fit.curve, log_unit)
+    return replace(fit, values=fit.values + log_unit / fit.sizes, curve=curve)
+
+
+def _shifted(curve: Callable[[Floats], Floats], constant: float, speeds: Floats) -> Floats:
+    return curve(speeds) + constant / speeds
 
 
 def _stacked(estimates: list[Estimate]) -> tuple[Floats, Floats, np.ndarray]:

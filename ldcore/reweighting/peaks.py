@@ -126,6 +126,9 @@ def double_peak(
     The sizes must increase. `q` may have a row for each, and S grows as `scales`, by default N.
     A transition moves with N, so a valley is followed by its place in s, at whatever bias it is
     deepest.
+
+    Returns:
+        True or False for each q.
     """
     q_nt = np.broadcast_to(q, (len(ensembles), np.shape(q)[-1]))
     scale_n = np.array([e.size for e in ensembles]) if scales is None else scales

@@ -1,7 +1,7 @@
 """The estimates of all sizes side by side, in the units that the speed and the scale set."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -18,13 +18,15 @@ Quantity = Literal["log_distribution", "scgf", "mean"]
 def default_biases(ensembles: Iterable["Ensemble"], count: int = 60) -> Floats:
     """Every sampled q, and evenly spaced ones between neighbours, to make at least `count`.
 
-    Flat-histogram runs have no q of their own; they count as -2, 0 and 2.
+    Flat-histogram runs and windows have no q of their own. With those, the points are spread
+    evenly over the biases whose mean S the samples cover, whatever the unit of S.
+
+    Returns:
+        The biases, in increasing order.
     """
-    runs = [run for ensemble in ensembles for run in ensemble.runs]
-    sampled = np.unique([q for run in runs for q in ([-2, 0, 2] if run.bias else [run.q])])
-    parts = -(-(count - 1) // max(len(sampled) - 1, 1))
-    between = np.linspace(sampled[:-1], sampled[1:], parts, endpoint=False)
-    return np.union1d(between, sampled)
+    listed = list(ensembles)
+    ones = np.ones(len(listed))
+    return Sizes(listed, ones, ones).default_q(count)
 
 
 @dataclass(frozen=True)
@@ -32,49 +34,116 @@ class Sizes:
     """Ensembles of increasing size, for P(S = s b) ~ exp(-v I(s)) with `speeds` v and `scales` b.
 
     The variable q is conjugate to s, so at each size it stands for the bias q v/b on S.
+    S is counted from `offset`, and P is a probability for each `unit` of S.
     """
 
     ensembles: list["Ensemble"]
     speeds: Floats
     scales: Floats
+    offset: float = 0.0
+    unit: float = 1.0
 
     @property
     def reference_q(self) -> float:
         """The q at which Psi is 0."""
         return self.ensembles[0].reference_q
 
+    def only(self, k: int) -> "Sizes":
+        """The size with index k, alone."""
+        speeds, scales = self.speeds[[k]], self.scales[[k]]
+        return replace(self, ensembles=[self.ensembles[k]], speeds=speeds, scales=scales)
+
+    def without_conventions(self) -> "Sizes":
+        """The same, with the `unit` and the `offset` that the data themselves suggest.
+
+        Neither changes a limit, but either adds a term 1/v of any size, which would mislead a
+        fit. An offset is taken out only if it exceeds the whole range of S at the smallest size.
+        """
+        spans = np.ptp(self._ends(), axis=1)
+        unit = self.ensembles[-1].step or spans[-1] / self.scales[-1]
+        typical = self.means(np.array([self.reference_q]))[0] * self.scales
+        if not (growth := self.scales[-1] - self.scales[0]):
+            return replace(self, unit=unit)
+        offsets = typical - self.scales * (typical[-1] - typical[0]) / growth
+        is_plain = abs(offsets[0]) > spans[0] and (np.abs(offsets - offsets[0]) < spans).all()
+        return replace(self, unit=unit, offset=float(offsets[0]) if is_plain else 0.0)
+
     def common_range(self) -> tuple[float, float]:
         """The ends of the range of s that all sizes have sampled; reversed if there is none."""
-        ends = np.array([e.sampled_range for e in self.ensembles]) / self.scales[:, None]
-        return ends[:, 0].max(), ends[:, 1].min()
+        lows, highs = self._ends().T / self.scales
+        return lows.max(), highs.min()
 
-    def default_q(self) -> Floats:
-        """The sampled biases and points between them, as the largest size sees them."""
-        return self._stretched(default_biases(self.ensembles), self.scales[-1] / self.speeds[-1])
+    def possible_range(self) -> tuple[float, float]:
+        """Bounds on s, as far as samples can show them; infinite where they show none.
+
+        A bound is an extreme of s that the two smallest sizes both reach, or else 0, if S
+        keeps its sign.
+        """
+        lows, highs = self._ends().T / self.scales
+        tolerance = 1e-4 * (highs.max() - lows.min())
+
+        def least(ends: Floats) -> float:
+            if ends[:2].max() <= ends.min() + tolerance:
+                return ends.min()
+            return 0.0 if ends.min() >= 0 else -np.inf
+
+        return least(lows), -least(-highs)
+
+    def default_q(self, count: int = 60) -> Floats:
+        """See `default_biases`. If v and b differ, the sampled biases stand for no common q."""
+        runs = [run for ensemble in self.ensembles for run in ensemble.runs]
+        plain = (self.speeds == self.scales).all()
+        sampled = np.unique([run.q for run in runs if plain and run.bias is None])
+        if plain and not any(run.bias for run in runs):
+            parts = -(-(count - 1) // max(len(sampled) - 1, 1))
+            between = np.linspace(sampled[:-1], sampled[1:], parts, endpoint=False)
+            return np.union1d(between, sampled)
+        covered = [_covered(ensemble, plain) for ensemble in self.ensembles]
+        lows, highs = np.transpose(covered) * self.scales / self.speeds
+        even = self.reference_q + np.linspace(lows.max(), highs.min(), count + 1)
+        return np.unique([*even, *sampled, self.reference_q])
 
     def grids(self, quantity: Quantity, at: Floats) -> list[Floats]:
         """For each size, the S that values of s stand for, or the biases that values of q do."""
         if quantity == "log_distribution":
-            return [at * scale for scale in self.scales]
-        return [self._stretched(at, ratio) for ratio in self.speeds / self.scales]
+            return [at * scale + self.offset for scale in self.scales]
+        return [at + (at - self.reference_q) * (ratio - 1) for ratio in self.speeds / self.scales]
 
     def estimates(self, quantity: Quantity, at: Floats, errors: str) -> list[Estimate]:
         """I(s; N), Psi(q; N) or mu(q; N) at each size."""
-        n = np.array([ensemble.size for ensemble in self.ensembles])
-        factors = {"scgf": n / self.speeds, "mean": n / self.scales}.get(quantity, -1 / self.speeds)
-        variable = "s" if quantity == "log_distribution" else "q"
-        scaled = []
-        for e, grid, factor in zip(self.ensembles, self.grids(quantity, at), factors, strict=True):
+        scaled, grids = [], self.grids(quantity, at)
+        for e, grid, v, b in zip(self.ensembles, grids, self.speeds, self.scales, strict=True):
+            variable, factor, shift = {
+                "log_distribution": ("s", -1 / v, np.log(self.unit) / v),
+                "scgf": ("q", e.size / v, (grid - self.reference_q) * self.offset / v),
+                "mean": ("q", e.size / b, self.offset / b),
+            }[quantity]
             raw = getattr(e, quantity)(grid, errors=errors)
-            scaled.append(
-                Estimate(variable, at, raw.value * factor, raw.error * abs(factor), raw.reason)
-            )
+            value, error = raw.value * factor - shift, raw.error * abs(factor)
+            scaled.append(Estimate(variable, at, value, error, raw.reason))
         return scaled
+
+    def means(self, q: Floats) -> Floats:
+        """The values of mu(q; N), with axes (q, size)."""
+        return np.transpose([mean.value for mean in self.estimates("mean", q, "influence")])
 
     def correlations(self, quantity: Quantity, at: Floats) -> Floats:
         """For each size, the correlation matrix of the errors of `estimates`."""
         pairs = zip(self.ensembles, self.grids(quantity, at), strict=True)
         return np.array([e.correlation_matrix(quantity, grid) for e, grid in pairs])
 
-    def _stretched(self, q: Floats, ratio: float) -> Floats:
-        return q + (q - self.reference_q) * (ratio - 1)
+    def _ends(self) -> Floats:
+        return np.array([ensemble.sampled_range for ensemble in self.ensembles]) - self.offset
+
+
+def _covered(ensemble: "Ensemble", others_only: bool) -> Floats:
+    """The least and greatest bias, less the reference, whose mean S lies well within some run."""
+    runs = [run for run in ensemble.runs if run.bias or not others_only] or ensemble.runs
+    ends = [run.quantile(share) for run in runs for share in (0.1, 0.9)]
+    low, high = ensemble.sampled_range
+    span = high - low or 1
+    wanted = np.clip([min(ends), max(ends)], low + span / 100, high - span / 100)
+    steps = np.geomspace(0.1, 1e4, 60) / span
+    shifts = np.r_[-steps[::-1], 0, steps]
+    means = ensemble.mean(ensemble.reference_q + shifts).value * ensemble.size
+    return np.interp(wanted, means, shifts)

@@ -11,7 +11,7 @@ import ldcore as ld
 from ldcore.extrapolation.corrections import Terms
 from ldcore.extrapolation.process import Curve, Process
 from tests.panel import trial
-from tests.panel.models import SIZE_SETS
+from tests.panel.models import DESIGN, SIZE_SETS
 from tests.statistics_helpers import assert_within_errors
 
 S = np.linspace(0.12, 0.88, 9)
@@ -56,6 +56,22 @@ def test_across_a_transition_each_q_is_fitted_alone():
 def test_more_sizes_narrow_the_bars():
     bars = [ld.rate_direct(ensembles("coins", count, 30_000), S).error for count in SIZE_SETS]
     assert np.median(bars[0]) > np.median(bars[1]) > np.median(bars[2])
+
+
+@pytest.mark.parametrize("form", ["auto", "auto-log"])
+def test_many_sizes_are_all_used(form):
+    rng, coins = np.random.default_rng(1), DESIGN["coins"]
+    runs = [run for size in range(50, 401, 10) for run in coins.runs(size, 30_000, rng)]
+    few, many = (ld.rate_direct(some, S, form) for some in (runs[::7], runs))
+    assert many.reliable.all() and np.median(many.error / few.error) < 0.9
+    assert_within_errors(many, coins.rate(S))
+    assert many.fits[0].response.all() and many.fits[0].response.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("estimator", [ld.rate_direct, ld.rate_via_scgf, ld.rate_empirical])
+def test_too_many_points_are_refused(estimator):
+    with pytest.raises(ld.InputError, match="over the limit of"):
+        estimator(ensembles("coins"), range(10**7))
 
 
 def test_near_an_edge_a_point_is_covered_or_flagged():

@@ -52,10 +52,10 @@ def test_records_contradict_the_speed_n(estimator, sizes):
     assert not rate.reliable.any()
 
 
-def test_the_scgf_of_records_is_zero_and_a_wide_range_of_sizes_warns_of_it():
-    assert_within_errors(ld.rate_via_scgf(flat_runs(records, [30, 45, 70, 100]), [0.5]).scgf, 0)
+@pytest.mark.parametrize("sizes", [[30, 45, 70, 100], [50, 100, 200, 400]])
+def test_the_scgf_of_records_contradicts_the_speed_n_too(sizes):
     with pytest.warns(ld.LdcoreWarning, match="contradict the stated speed"):
-        assert not ld.rate_via_scgf(flat_runs(records, [50, 100, 200, 400]), [0.5]).reliable.any()
+        assert not ld.rate_via_scgf(flat_runs(records, sizes), [0.5]).reliable.any()
 
 
 @pytest.mark.parametrize(("speed", "power"), [(1, r"(1\.9|2)"), (3, r"0\.6")])

@@ -1,0 +1,65 @@
+"""Transitions in q, where mu(q; N) steepens as N grows.
+
+A transition also moves with N. At a bias that it has just passed, the sizes lie in different
+phases. At one that it has yet to pass, they all lie in the wrong phase, and agree very well on a
+wrong limit. No fit at a single q can see that.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ldcore.reweighting.sizes import Sizes
+from ldcore.validation import Floats
+
+STEEPENING = 1.6
+"""How much steeper than at the smallest size mu(q) must be at the largest, in a transition."""
+
+APPROACH = 0.5
+"""The power of the speed at which a transition is taken to approach its final place."""
+
+WIDTHS = 2.0
+"""The margin on either side, in changes of q that shift mu by one standard deviation of s."""
+
+
+class _Slopes(NamedTuple):
+    """The local maxima of d mu/dq at one size, with their q and their mu."""
+
+    slope: Floats
+    q: Floats
+    mean: Floats
+
+
+def find_transitions(sizes: Sizes, q: Floats) -> list[tuple[float, float]]:
+    """For each transition among the increasing biases `q`, the range that it makes doubtful.
+
+    That reaches from its place at the smallest size to where it may end at infinite size.
+    """
+    first, last = (_steepest(sizes.only(k), q) for k in (0, -1))
+    left = (sizes.speeds[0] / sizes.speeds[-1]) ** APPROACH
+    ranges = []
+    for slope, now, mean in zip(*last, strict=True):
+        earlier = np.abs(first.mean - mean).argmin()
+        if slope > STEEPENING * first.slope[earlier] > 0:
+            start = first.q[earlier]
+            low, high = sorted([start, now + (now - start) * left / (1 - left)])
+            margin = WIDTHS / np.sqrt(sizes.speeds[-1] * slope)
+            ranges.append((low - margin, high + margin))
+    return ranges
+
+
+def _steepest(one: Sizes, q: Floats) -> _Slopes:
+    """The grid is moved, twice, to even steps along the curve, so that a jump is resolved."""
+    for _ in range(2):
+        q = np.interp(np.linspace(0, 1, 60), shares(q, one.means(q)[:, 0]), q)
+    mean = one.means(q)[:, 0]
+    slope = np.diff(mean) / np.diff(q)
+    padded = np.pad(slope, 1, constant_values=-np.inf)
+    top = np.flatnonzero((slope >= padded[:-2]) & (slope >= padded[2:]))
+    return _Slopes(slope[top], (q[top] + q[top + 1]) / 2, (mean[top] + mean[top + 1]) / 2)
+
+
+def shares(q: Floats, mean: Floats) -> Floats:
+    """How much of the curve lies before each q, by how far apart the biased laws are."""
+    steps = np.sqrt(np.diff(q) * np.abs(np.diff(mean))) + 1e-9  # dq d mu has no unit
+    return np.append(0, np.cumsum(steps)) / steps.sum()
