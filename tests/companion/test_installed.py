@@ -1,12 +1,16 @@
-"""The wheel, in a fresh environment outside the checkout.
+"""The distributions, each in a fresh environment outside the checkout.
 
 LDCORE_TEST_PYTHON names another interpreter to try, and LDCORE_TEST_INSTALL something else to
 install, such as git+file:///path/to/checkout.
 """
 
 import os
+import re
 import subprocess
 import sys
+import tarfile
+import tomllib
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -14,36 +18,79 @@ import pytest
 
 from ldcore.companion.contents import pages, sources, teaching_chapters
 
-pytestmark = pytest.mark.slow
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform == "win32", reason="needs chmod, and a POSIX environment"),
+]
+
+UV = (sys.executable, "-m", "uv")
+OUTSIDE = {"PATH": os.defpath, "PYTHONPATH": ""}
+each_distribution = pytest.mark.parametrize(
+    "name", ["full.whl", "full.gz", "light.whl", "light.gz"]
+)
 
 
 def run(*command, cwd, env=None):
     done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    print(done.stdout)
+    return done.stdout
 
 
 @pytest.fixture(scope="module")
-def ldcore(tmp_path_factory):
+def built(tmp_path_factory):
+    """The wheel and the source distribution of the full and of the light package."""
+    home = tmp_path_factory.mktemp("built")
+    for name, folder in {"full": sources(), "light": sources() / ".light"}.items():
+        run(*UV, "build", "--sdist", "--wheel", "--out-dir", name, folder, cwd=home)
+    return {path.parent.name + path.suffix: path for path in home.glob("*/ldcore-*")}
+
+
+def install(package, home, *options):
+    python = os.environ.get("LDCORE_TEST_PYTHON", sys.executable)
+    run(*UV, "venv", "--python", python, "venv", cwd=home)
+    pins = sources() / "constraints.txt"
+    run(*UV, "pip", "install", "--python", "venv", "-c", pins, *options, package, cwd=home)
+
+
+def files_in(archive):
+    if archive.suffix == ".whl":
+        with zipfile.ZipFile(archive) as wheel:
+            return {name: wheel.read(name) for name in wheel.namelist()}
+    with tarfile.open(archive) as tar:
+        return {member.name: tar.extractfile(member).read() for member in tar if member.isfile()}
+
+
+@each_distribution
+def test_a_distribution_holds_the_whole_package_and_no_solution(built, name):
+    files = files_in(built[name])
+    for path in (sources() / "ldcore").rglob("*.*"):
+        inside = path.relative_to(sources()).as_posix()
+        assert "__pycache__" in inside or any(file.endswith(inside) for file in files), inside
+    keys = sorted((sources() / "notebooks/homework/solutions").glob("*.toml"))
+    solutions = [code for key in keys for code in tomllib.loads(key.read_text("utf-8")).values()]
+    everything = b"\n".join(files.values())
+    assert len(solutions) == 20
+    assert not [code for code in solutions if code.splitlines()[-1].encode() in everything]
+
+
+@each_distribution
+def test_a_distribution_runs_the_readmes_example(built, name, tmp_path):
+    """All four share the tests' cache, so that only the first one samples."""
+    install(built[name], tmp_path)
+    readme = (sources() / "README.md").read_text("utf-8")
+    code = "".join(re.findall(r"```python\n(.*?)```", readme, re.S))
+    (tmp_path / "example.py").write_text(f"{code}print(ld.__file__)", "utf-8")
+    printed = run("venv/bin/python", "example.py", cwd=tmp_path, env=os.environ | OUTSIDE)
+    assert "True" in printed and str(tmp_path / "venv") in printed
+
+
+@pytest.fixture(scope="module")
+def ldcore(built, tmp_path_factory):
     """Calls the installed command. Its environment is not activated."""
     home = tmp_path_factory.mktemp("installed")
-    uv = (sys.executable, "-m", "uv")
-    package = os.environ.get("LDCORE_TEST_INSTALL")
-    if not package:
-        run(*uv, "build", "--out-dir", home, sources(), cwd=home)
-        (package,) = home.glob("*.whl")
-    python = os.environ.get("LDCORE_TEST_PYTHON", sys.executable)
-    run(*uv, "venv", "--python", python, "venv", cwd=home)
-    options = (
-        "--python",
-        "venv",
-        "--compile-bytecode",
-        "--link-mode=copy",
-        "-c",
-        sources() / "constraints.txt",
-    )
-    run(*uv, "pip", "install", *options, package, cwd=home)
-    env = {**os.environ, "PATH": os.defpath, "PYTHONPATH": ""}
+    package = os.environ.get("LDCORE_TEST_INSTALL") or built["full.whl"]
+    install(package, home, "--compile-bytecode", "--link-mode=copy")
+    env = os.environ | OUTSIDE
     (book,) = home.glob("venv/lib/*/site-packages/ldcore/_sources")
     assert list(book.rglob("sheet_1.ipynb")) and not list(book.rglob("sheet_*.toml"))
     before = {path: path.stat().st_mtime_ns for path in book.rglob("*")}
