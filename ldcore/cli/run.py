@@ -9,7 +9,9 @@ def register(commands: argparse._SubParsersAction) -> None:
     """Add the subcommand."""
     summary = "run one chapter with other parameters, and save it as a notebook or a page"
     parser = commands.add_parser("run", help=summary, description=f"{summary.capitalize()}.")
-    parser.add_argument("chapter", metavar="CHAPTER", help="its name, such as binomial")
+    parser.add_argument(
+        "chapter", metavar="CHAPTER", help="a name such as binomial, or your own copy"
+    )
     parser.add_argument(
         *("-p", "--parameter"),
         nargs=2,

@@ -37,6 +37,19 @@ def test_a_rerun_reads_properly(book, tmp_path, name):
     assert list(out.parent.iterdir()) == [out]
 
 
+def test_a_renamed_copy_runs_beside_its_own_files(book, tmp_path):
+    notebook = nbformat.read(book / "notebooks/coins.ipynb", as_version=4)
+    notebook.cells[0].source = notebook.cells[0].source.replace("# Coins", "# My coins")
+    notebook.cells[2].source += "\nimport helper"
+    notebook.cells.insert(4, new_code_cell("print(helper.WORD * tosses)"))
+    (tmp_path / "helper.py").write_text("WORD = 'ha'")
+    nbformat.write(notebook, tmp_path / "mine.ipynb")
+    rerun(book, str(tmp_path / "mine.ipynb"), {"tosses": 3}, tmp_path / "out/mine.html")
+    text = (tmp_path / "out/mine.html").read_text("utf-8")
+    for wanted in ("<title>My coins", "<pre>hahaha\n", "tag{1}", "Fig. 1.", "as in (1)."):
+        assert wanted in text
+
+
 @pytest.mark.parametrize(("given", "labelled"), [({"tosses": "1e2"}, False), ({"seed": 8}, True)])
 def test_prose_is_labelled_only_if_a_value_differs(book, given, labelled):
     notebook = nbformat.read(book / "notebooks/coins.ipynb", as_version=4)
@@ -66,15 +79,18 @@ def test_every_parameter_is_refused_by_name_before_a_kernel_starts(page, tmp_pat
         ),
         ("notebooks/binomial.ipynb -p sizes [20,40]", "too few sizes.* -p sizes 15,19,"),
         ("binomial -p gama 2", "Did you mean 'gamma'"),
+        ("mine.ipynb", "no file mine.ipynb, and the book has no chapter 'mine'"),
+        ("{root}/_toc.yml", "not a Jupyter notebook"),
         ("binomal", "Did you mean 'binomial'"),
         ("binomial --out out.pdf", "'.ipynb', '.html'"),
-        (f"binomial --out {sources() / 'notebooks/estimators.ipynb'}", "would overwrite the input"),
+        ("binomial --out {root}/notebooks/estimators.ipynb", "would overwrite the input"),
     ],
 )
 def test_a_refusal_is_one_line(arguments, message, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delattr("ldcore.companion.course.rerun.run_notebook")
-    assert main(["run", "--out", "out.html", *arguments.split()]) == 1
+    words = [word.format(root=sources()) for word in arguments.split()]
+    assert main(["run", "--out", "out.html", *words]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert re.search(message, line)
     assert not list(tmp_path.iterdir())

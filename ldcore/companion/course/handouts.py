@@ -16,7 +16,7 @@ from ldcore.companion.contents import Page, teaching_chapters
 from ldcore.companion.course.plain import PlainMarkdown
 from ldcore.companion.course.references import References, figure_options
 from ldcore.companion.output import install
-from ldcore.exceptions import LdcoreError, LdcoreWarning
+from ldcore.exceptions import InputError, LdcoreError, LdcoreWarning
 
 _COLLAPSED = {"hide-input", "remove-input", "hide-cell", "remove-cell"}
 _GATE = re.compile(r"^[`:]{3,}\{solution-(start|end)\}", re.M)
@@ -60,7 +60,10 @@ def write_course(root: Path, out: Path) -> int:
 
 def read_chapter(path: Path) -> NotebookNode:
     """A chapter without the cell that installs ldcore on Colab."""
-    notebook = nbformat.read(path, as_version=4)
+    try:
+        notebook = nbformat.read(path, as_version=4)
+    except (ValueError, AttributeError, nbformat.ValidationError):
+        raise InputError(f"{path} is not a Jupyter notebook. Give an .ipynb file.") from None
     notebook.cells = [c for c in notebook.cells if "colab" not in c.metadata.get("tags", [])]
     return notebook
 

@@ -40,7 +40,7 @@ class References:
         self._entries = parse_file(root / "book/references.bib", encoding="utf-8").entries
         for page in pages(root):
             if page.path(root).is_file():
-                self._scan(page, _cells(page.path(root)))
+                self.scan(page, _cells(page.path(root)))
 
     def numbers(self, page: str) -> Iterator[str]:
         """The numbers that a page's figures, equations or exercises get in turn."""
@@ -68,7 +68,8 @@ class References:
             for entry in Style().format_entries(entries)
         ]
 
-    def _scan(self, page: Page, cells: list[nbformat.NotebookNode]) -> None:
+    def scan(self, page: Page, cells: list[nbformat.NotebookNode]) -> None:
+        """Take a page's title, labels and numbers from these cells."""
         text = "\n\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
         title = match[1] if (match := _TITLE.search(text)) else page.stem
         self.pages[page.name] = Target(page.name, title, "Chapter", str(page.number or ""))

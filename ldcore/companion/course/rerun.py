@@ -12,44 +12,49 @@ import numpy as np
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
-from ldcore.companion.contents import teaching_chapters
+from ldcore.companion.contents import Page, teaching_chapters
 from ldcore.companion.course.handouts import in_solution, plain_notebook, read_chapter
 from ldcore.companion.course.references import References, figure_options
 from ldcore.companion.execute import parameter_values, run_notebook, tagged
-from ldcore.companion.output import claim
+from ldcore.companion.output import claim, replacing
 from ldcore.companion.parameters import read_numbers
 from ldcore.companion.report.page import to_page
 from ldcore.exceptions import InputError
-from ldcore.files import atomic_path
 from ldcore.validation import one_of, refuse_unknown
 
 
 def rerun(root: Path, chapter: str, parameters: Mapping[str, object], out: Path) -> None:
-    """Run a chapter of the book in `root`, and save it without solutions as .ipynb or .html."""
-    pages = {page.stem: page for page in teaching_chapters(root)}
-    stem = Path(chapter).stem
-    refuse_unknown([stem], pages, "chapter", "The book")
-    page = pages[stem]
-    source = Path(chapter) if Path(chapter).is_file() else page.path(root)
+    """Run a chapter of the book in `root`, and save it without solutions as .ipynb or .html.
+
+    `chapter` is its name, or the path of any notebook. Such a notebook runs in its own folder.
+    """
+    pages, source = {page.stem: page for page in teaching_chapters(root)}, Path(chapter)
+    stem = source.stem
+    page = pages.get(stem, Page(f"notebooks/{stem}", "", None))
+    if not source.is_file():
+        where = f"There is no file {chapter}, and the book" if source.suffix else "The book"
+        refuse_unknown([stem], pages, "chapter", where)
+        source = page.path(root)
     one_of("the suffix of --out", out.suffix, [".ipynb", ".html"])
     claim(out.parent, [out.name], [source, *root.glob("notebooks/*.ipynb")])
-    notebook = read_chapter(source)
+    notebook, references = read_chapter(source), References(root)
+    references.scan(page, notebook.cells)  # a copy may have other figures and equations
     refuse_unknown(parameters, parameter_values(notebook), "parameter", stem)
     changed = changed_parameters(notebook, parameters)
     _refuse_unusable(notebook, changed)
     for cell, is_solution in zip(notebook.cells, in_solution(notebook, stem), strict=True):
         if is_solution and cell.cell_type == "code":
             cell.source = ""  # the cell stays, so that figures keep their numbers
-    out.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=out.parent) as folder, atomic_path(out) as scratch:
-        notebook = run_notebook(notebook, Path(folder, source.name), changed)
-        mark_defaults_only(notebook, changed, keep=set(changed) == {"seed"})
-        references = References(root)
-        plain = plain_notebook(notebook, page.name, references, solutions=False, outputs=True)
-        title = references.pages[page.name].title
-        as_page = out.suffix == ".html"
-        text = to_page(plain, title, chapter=True) if as_page else nbformat.writes(plain)
-        scratch.write_text(text, encoding="utf-8")
+    is_own = not source.resolve().is_relative_to((root / "notebooks").resolve())
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        cwd = source.parent if is_own else None
+        notebook = run_notebook(notebook, Path(folder, source.name), changed, cwd=cwd)
+    mark_defaults_only(notebook, changed, keep=set(changed) == {"seed"})
+    plain = plain_notebook(notebook, page.name, references, solutions=False, outputs=True)
+    title = references.pages[page.name].title
+    text = to_page(plain, title, chapter=True) if out.suffix == ".html" else nbformat.writes(plain)
+    with replacing(out.parent) as new:
+        (new / out.name).write_text(text, encoding="utf-8")
 
 
 def changed_parameters(notebook: NotebookNode, given: Mapping[str, object]) -> dict[str, object]:
@@ -84,7 +89,7 @@ def mark_defaults_only(
     note = "This run has " + ", ".join(f"`{name} = {changed[name]}`" for name in changed) + "."
     if passages and not keep:
         note += " Passages that describe the results for the default parameters are left out."
-    opening = [cell.cell_type for cell in notebook.cells].index("markdown")
+    opening = next((i for i, c in enumerate(notebook.cells) if c.cell_type == "markdown"), -1)
     notebook.cells.insert(opening + 1, new_markdown_cell(f"```{{note}}\n{note}\n```"))
 
 
@@ -96,7 +101,7 @@ def _refuse_unusable(notebook: NotebookNode, changed: Mapping[str, object]) -> N
             _set_up(notebook, values)
         except InputError as error:
             return error
-        except (NameError, SyntaxError):
+        except Exception:
             pass  # the cell needs more than the imports, so the kernel must judge
         return None
 
@@ -106,7 +111,9 @@ def _refuse_unusable(notebook: NotebookNode, changed: Mapping[str, object]) -> N
             if not refusal(usable | {name: value}):
                 usable[name] = value
         defaults = _set_up(notebook)
-        flags = [f"-p {name} {_spelt(defaults[name])}" for name in changed if name not in usable]
+        flags = [
+            f"-p {name} {_spelt(defaults.get(name))}" for name in changed if name not in usable
+        ]
         raise InputError(f"{error} This would work: {' '.join(flags)}")
 
 
@@ -116,10 +123,11 @@ def _set_up(notebook: NotebookNode, values: Mapping[str, object] | None = None) 
     position = code.index(tagged(notebook, "parameters")[0])
     names: dict[str, Any] = {}
     for cell in code[:position]:
-        with suppress(SyntaxError):  # a cell of IPython magics
+        with suppress(SyntaxError, ImportError):  # IPython's magics, or a module beside a copy
             imports = [s for s in ast.parse(cell.source).body if "Import" in type(s).__name__]
             exec("\n".join(map(ast.unparse, imports)), names)
-    exec(code[position].source, names)
+    with suppress(NameError):  # such a default counts as changed
+        exec(code[position].source, names)
     if values is not None:
         exec(code[position + 1].source, names | dict(values))
     return names
