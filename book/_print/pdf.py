@@ -6,13 +6,14 @@ import shutil
 import sys
 from pathlib import Path
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Browser, BrowserType, Error, sync_playwright
 from pypdf import PdfReader, PdfWriter
 
 from ldcore.companion.output import amend, edited
 from ldcore.exceptions import InputError, LdcoreError
 
 _BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+_MAC_BROWSER = "/Applications/Chromium.app/Contents/MacOS/Chromium"
 _PLACE_FOR_LINK = '<span class="whole-book"></span>'
 _MENU = re.compile(r'(?=<li>\s*<button onclick="window.print\(\)")')
 _MENU_ITEM = '<li><a class="btn btn-sm dropdown-item" href="{}">The whole book (PDF)</a></li>'
@@ -21,15 +22,13 @@ _MENU_ITEM = '<li><a class="btn btn-sm dropdown-item" href="{}">The whole book (
 def make_pdf(site: Path) -> None:
     """Write book.pdf in `site`, from its pages. print.js puts them together."""
     if not (site / "book/index.html").is_file():
-        raise InputError(f"{site} holds no site. Run `make book` first.")
-    if not (chromium := next(filter(None, map(shutil.which, _BROWSERS)), None)):
-        raise LdcoreError("The PDF needs Chromium or Chrome. On Debian: apt install chromium")
+        raise InputError(f"{site} holds no site. Run `ldcore build` first.")
     site = site.resolve()
     if "book.pdf" in edited(site):
         raise InputError(f"{site / 'book.pdf'} has been edited. Move it away.")
     pages = {path: path.read_text(encoding="utf-8") for path in site.rglob("*.html")}
     with sync_playwright() as playwright:
-        tab = playwright.chromium.launch(executable_path=chromium).new_page()
+        tab = launch(playwright.chromium).new_page()
         tab.set_default_timeout(600_000)
         sheets = {}
         for path in sorted(site.glob("homework/sheet_*.html")):
@@ -58,6 +57,24 @@ def make_pdf(site: Path) -> None:
     book.write(result := io.BytesIO())
     linked = {path: _link(text, path.relative_to(site)) for path, text in pages.items()}
     amend(site, {site / "book.pdf": result.getvalue(), **linked})
+
+
+def launch(chromium: BrowserType) -> Browser:
+    """Start the first browser that works: one on the PATH, Chrome, Edge, or Playwright's own."""
+    paths = filter(None, map(shutil.which, [*_BROWSERS, _MAC_BROWSER]))
+    # Playwright knows where each system installs these channels.
+    choices: list[dict] = [{"executable_path": path} for path in paths]
+    choices += [{"channel": "chrome"}, {"channel": "msedge"}, {}]
+    failures = []
+    for choice in choices:
+        try:
+            return chromium.launch(**choice)
+        except Error as error:
+            failures.append(error.message.splitlines()[0])
+    raise LdcoreError(
+        "The PDF needs Chrome, Edge or Chromium, and none could be started. Install one, for "
+        f"instance by `playwright install chromium`. The first attempt ended with: {failures[0]}"
+    )
 
 
 def _link(text: str, page: Path) -> bytes:

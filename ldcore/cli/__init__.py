@@ -1,6 +1,7 @@
 """The `ldcore` command. Each module here parses one subcommand and calls the library."""
 
 import argparse
+import io
 import re
 import sys
 import warnings
@@ -13,6 +14,8 @@ from ldcore.exceptions import LdcoreError
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand and return the exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the encoding of a pipe
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(
         prog="ldcore", description="Limiting large-deviation rate functions from biased samples."
     )

@@ -1,7 +1,9 @@
 """`ldcore sweep`: run the graph study for several connectivities and sets of sizes."""
 
 import argparse
+import os
 import shlex
+import subprocess
 from pathlib import Path
 
 
@@ -58,4 +60,5 @@ def _run(arguments: argparse.Namespace) -> None:
         options["sizes"] = [" ".join(words) for words in options["sizes"]]
     sweep(**options)
     print(f"The comparison is {arguments.out / 'comparison.ipynb'}.")
-    print(f"To add it to the book: ldcore build --sweep {shlex.quote(str(arguments.out))}")
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    print("To add it to the book:", join(["ldcore", "build", "--sweep", str(arguments.out)]))

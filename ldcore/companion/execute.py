@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,7 @@ def run_notebook(
     parameters = dict(parameters or {})
     refuse_unknown(parameters, parameter_values(notebook), "parameter", target.name)
     target.parent.mkdir(parents=True, exist_ok=True)
+    warnings.filterwarnings("ignore", "Proactor event loop")  # zmq's harmless remark on Windows
     # An empty IPython folder: the user's profile might choose another format for the figures.
     profile = tempfile.TemporaryDirectory(prefix="ldcore-", ignore_cleanup_errors=True)
     try:

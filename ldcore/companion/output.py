@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ldcore.exceptions import InputError
+from ldcore.files import replace
 
 MANIFEST = ".ldcore-files"
 """Lists what `install` wrote in a folder: on each line, a checksum and a relative path."""
@@ -95,11 +96,11 @@ def _swap(new: Path, out: Path, stale: Iterable[str]) -> None:
     try:
         for source, target in moves:
             target.parent.mkdir(parents=True, exist_ok=True)
-            os.replace(source, target)
+            replace(source, target)
             done.append((source, target))
     except BaseException:
         for source, target in reversed(done):
-            os.replace(target, source)
+            replace(target, source)
         shutil.rmtree(old)
         raise
     shutil.rmtree(old, ignore_errors=True)

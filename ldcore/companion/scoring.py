@@ -147,7 +147,7 @@ class Agreement:
         if not self.points:
             return "no point to compare"
         return (
-            f"{self.covered} of {self.points} points within 2σ; "
+            f"{self.covered} of {self.points} points within 2 sigma; "
             f"median distance {self.median:.2g}, largest {self.largest:.2g}"
         )
 

@@ -1,4 +1,4 @@
-"""The second case study: the largest component of an Erdős–Rényi random graph."""
+"""The second case study: the largest component of an Erdos-Renyi random graph."""
 
 from __future__ import annotations
 

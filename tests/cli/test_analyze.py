@@ -1,7 +1,9 @@
 """`ldcore analyze`: its files, its report, and what it never harms."""
 
+import io
 import os
 import re
+import sys
 from pathlib import Path
 
 import nbformat
@@ -19,6 +21,7 @@ from ldcore.companion.report.page import to_page
 pytestmark = pytest.mark.filterwarnings("always::ldcore.LdcoreWarning")
 
 ODD = "=<img src=x> \"a\" 'b' $c$ *d*"
+posix_names = pytest.mark.skipif(os.name == "nt", reason="Windows forbids such names of files")
 
 
 def write_table(path, sizes=(8,), label=""):
@@ -43,6 +46,7 @@ def no_kernel(monkeypatch):
     monkeypatch.setattr(report, "run_notebook", lambda notebook, *_: notebook)
 
 
+@posix_names
 def test_files_and_report(tmp_path, capsys):
     table = write_table(tmp_path / f"{ODD}.csv", (30, 40, 60, 80), label=ODD)
     flags = ["--q", "-3,-2.5", "-2e0", "--form", "log"]
@@ -84,6 +88,13 @@ def test_the_data_are_read_once_and_the_report_has_the_readers_notices(tmp_path)
     assert "weight&#x27; is ignored" in (tmp_path / "out/report.html").read_text("utf-8")
     code = (tmp_path / "out/report.ipynb").read_text("utf-8")
     assert "ld.read_runs(source" in code and "pickle" not in code
+
+
+def test_a_name_that_the_output_cannot_encode_does_no_harm(tmp_path, no_kernel, monkeypatch):
+    (table := tmp_path / "t.csv").write_text("size,q,ΔE\n" + "4,0,1\n4,0,2\n" * 30, "utf-8")
+    monkeypatch.setattr(sys, "stdout", pipe := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert analyze(table, tmp_path / "Ψ", "--column", "ΔE") == 0
+    assert rb"\u0394E" in pipe.buffer.getvalue()
 
 
 def test_flags_reach_the_reader(tmp_path, no_kernel):
@@ -154,7 +165,10 @@ def test_no_input_is_overwritten(tmp_path, capsys, link, listed):
     out.mkdir()
     table = data = write_table(out / "rate_function.csv")
     if link:
-        link(data, table := tmp_path / "linked.csv")
+        try:
+            link(data, table := tmp_path / "linked.csv")
+        except OSError:
+            pytest.skip("links need a privilege on Windows")
     if listed:
         (tmp_path / "list.csv").write_text(f"file,size,q,column\n{table},8,0,S\n")
         table = tmp_path / "list.csv"

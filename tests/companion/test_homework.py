@@ -24,7 +24,7 @@ each_sheet = pytest.mark.parametrize("sheet", NAMES)
 
 
 def solutions(sheet):
-    return tomllib.loads((FOLDER / f"solutions/{sheet}.toml").read_text())
+    return tomllib.loads((FOLDER / f"solutions/{sheet}.toml").read_text("utf-8"))
 
 
 def solved(sheet, student):

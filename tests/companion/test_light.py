@@ -23,7 +23,7 @@ COLAB = runpy.run_path(str(ROOT / ".light/colab.py"))
 
 
 def project(folder):
-    return tomllib.loads((folder / "pyproject.toml").read_text())["project"]
+    return tomllib.loads((folder / "pyproject.toml").read_text("utf-8"))["project"]
 
 
 def test_the_light_package_is_a_part_of_the_full_one():
@@ -36,7 +36,9 @@ def test_the_light_package_is_a_part_of_the_full_one():
 
 
 def test_binder_gets_a_supported_python_and_the_package():
-    python, _, pip = yaml.safe_load((ROOT / ".binder/environment.yml").read_text())["dependencies"]
+    python, _, pip = yaml.safe_load((ROOT / ".binder/environment.yml").read_text("utf-8"))[
+        "dependencies"
+    ]
     assert python in ("python=3.11", "python=3.12", "python=3.13")
     assert [(ROOT / ".binder" / path).resolve() for path in pip["pip"]] == [ROOT]
 
@@ -45,7 +47,7 @@ def test_binder_gets_a_supported_python_and_the_package():
 def test_the_first_cell_installs_on_colab_only(small_book, monkeypatch, url):
     config, commands = small_book / "_config.yml", []
     COLAB["write_first_cells"](small_book)
-    config.write_text(config.read_text().replace('url: ""', f"url: {url}"))
+    config.write_text(config.read_text("utf-8").replace('url: ""', f"url: {url}"), "utf-8")
     COLAB["write_first_cells"](small_book)
     first, title, *_ = nbformat.read(small_book / "notebooks/dice.ipynb", as_version=4).cells
     assert title.source.startswith("# Dice")

@@ -26,7 +26,7 @@ def visible_text(page):
 
 def set_repository(root, url):
     config = root / "_config.yml"
-    config.write_text(config.read_text().replace('url: ""', f"url: {url}"))
+    config.write_text(config.read_text("utf-8").replace('url: ""', f"url: {url}"), "utf-8")
 
 
 @pytest.mark.parametrize(
@@ -70,14 +70,14 @@ def test_a_build_shows_what_ran_and_a_failed_one_changes_nothing(small_book, tmp
     assert "tosses = 12  # of one coin" in coins and "tosses = 100" not in coins
     assert r"We made \(N = 12\) tosses." in coins
     assert "tosses = 12; seed = 7" in visible_text(out / "notebooks/build_record.html")
-    assert not re.search("github.com|mybinder", (out / "notebooks/coins.html").read_text())
+    assert not re.search("github.com|mybinder", (out / "notebooks/coins.html").read_text("utf-8"))
     (numbers,) = out.glob("_downloads/*/fig-ld-decay.csv")
     assert pd.read_csv(numbers).y.tolist() == [0, 12]
-    assert "<svg" in next(out.glob("_downloads/*/fig-ld-decay.svg")).read_text()
-    assert "vnd.ldcore" not in (out / "_sources/notebooks/coins.ipynb").read_text()
+    assert "<svg" in next(out.glob("_downloads/*/fig-ld-decay.svg")).read_text("utf-8")
+    assert "vnd.ldcore" not in (out / "_sources/notebooks/coins.ipynb").read_text("utf-8")
     numbered_alike = "See (1.1), Fig. 1.1, Exercise 1.1."
     assert numbered_alike in visible_text(out / "notebooks/dice.html")
-    assert numbered_alike in (out / "_sources/notebooks/dice.ipynb").read_text()
+    assert numbered_alike in (out / "_sources/notebooks/dice.ipynb").read_text("utf-8")
 
     site = snapshot(out)
     for faces, message in [(0, "ZeroDivisionError"), (-1, "(?s)dice.ipynb warned.*odd die")]:
@@ -119,7 +119,7 @@ def test_jupyter_book_gives_the_same_site_and_executes_every_time(small_book, tm
     assert snapshot(small_book) == sources | site
     assert set(site) == set(first)
     assert site[out / "notebooks/coins.html"] == first[out / "notebooks/coins.html"]
-    assert "_images/" in (out / "notebooks/coins.html").read_text()
+    assert "_images/" in (out / "notebooks/coins.html").read_text("utf-8")
     assert "In stock: 2" in visible_text(out / "notebooks/dice.html")
     assert str(small_book / "../samples") in visible_text(out / "notebooks/dice.html")
 
@@ -149,9 +149,9 @@ def test_the_repository_setting_and_a_users_sweep(small_book, tmp_path):
     build_site(small_book, out, sweeps=[sweep])
 
     for name, table in [("runs/c1", "c1-rate.csv"), ("comparison", "all.csv")]:
-        html = (out / f"sweep-1/{name}.html").read_text()
+        html = (out / f"sweep-1/{name}.html").read_text("utf-8")
         assert re.findall(r'href="[^"]*_downloads/\w+/([^"]+)"', html) == [table]
-    html = (out / "notebooks/coins.html").read_text()
+    html = (out / "notebooks/coins.html").read_text("utf-8")
     assert "Sweep: my &lt;sweep&gt;" in html
     for address in (
         "https://github.com/OWNER/NAME",

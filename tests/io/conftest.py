@@ -8,7 +8,7 @@ from ldcore.io import read_runs
 @pytest.fixture
 def put(tmp_path):
     def put(name, *parts):
-        (tmp_path / name).write_text("".join("".join(part) for part in parts), "utf-8")
+        (tmp_path / name).write_bytes("".join("".join(part) for part in parts).encode())
         return tmp_path / name
 
     return put

@@ -91,5 +91,5 @@ def test_a_page_offers_its_own_tables(tmp_path):
 def test_a_build_step_by_step(small_book, tmp_path):  # noqa: F811
     stage_sources(small_book, stage := tmp_path / "stage")
     execute_book(stage, load_preset(stage, "quick"), print)
-    assert r"We made <span" in (page := (render(stage) / "notebooks/coins.html").read_text())
+    assert r"We made <span" in (page := (render(stage) / "notebooks/coins.html").read_text("utf-8"))
     assert r"\(N = 12\)" in page

@@ -91,7 +91,7 @@ def slurm(tmp_path_factory):
 
 
 def recipe():
-    page = (Path(__file__).parents[2] / "book" / "cluster.md").read_text()
+    page = (Path(__file__).parents[2] / "book" / "cluster.md").read_text("utf-8")
     code = re.search(r"```python\n(from dask_jobqueue.*?)```", page, re.DOTALL)[1]
     for old, new in SMALLER.items():
         assert old in code
@@ -113,4 +113,4 @@ def test_a_wrong_partition_is_named(slurm, tmp_path):
 def test_the_recipe_gives_the_samples_of_this_machine(slurm, tmp_path):
     done = run(recipe() + COMPARISON, slurm, tmp_path)
     assert done.returncode == 0, done.stderr
-    assert "Registered to" in next(tmp_path.glob("slurm-*.out")).read_text()
+    assert "Registered to" in next(tmp_path.glob("slurm-*.out")).read_text("utf-8")
