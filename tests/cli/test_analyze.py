@@ -3,7 +3,9 @@
 import io
 import os
 import re
+import shutil
 import sys
+from html import escape
 from pathlib import Path
 
 import nbformat
@@ -95,6 +97,53 @@ def test_a_name_that_the_output_cannot_encode_does_no_harm(tmp_path, no_kernel, 
     monkeypatch.setattr(sys, "stdout", pipe := io.TextIOWrapper(io.BytesIO(), "cp1252"))
     assert analyze(table, tmp_path / "Ψ", "--column", "ΔE") == 0
     assert rb"\u0394E" in pipe.buffer.getvalue()
+
+
+@pytest.fixture(scope="module")
+def heated(tmp_path_factory):
+    """The page for spins at three temperatures, with estimates far beyond them."""
+    home, rng = tmp_path_factory.mktemp("heated"), np.random.default_rng(1)
+    frames = [
+        pd.DataFrame({"size": n, "T": T, "S": rng.binomial(n, 1 / (1 + np.exp(2 / T)), 400) - n})
+        for n in (20, 30, 45, 70)
+        for T in (2, 4, np.inf)
+    ]
+    pd.concat(frames).to_csv(home / "t.csv", index=False)
+    report.write_report(home / "t.csv", home, kB=0.5, q=np.linspace(-1, 4, 21))
+    return home / "report.html"
+
+
+def test_the_report_gives_T_beside_q_and_each_reason_once(heated):
+    page = heated.read_text("utf-8")
+    section = page.split("At each size:")[1].split("<h2")[0]
+    cells = re.findall(r"<t[dh]>(.*?)</t[dh]>", section)
+    assert cells[:3] == ["size", "q", "T"] and cells[8:11] == ["20", "-1", "2"]
+    rows = pd.read_csv(heated.with_name("finite_size.csv"))
+    assert [cell == "yes" for cell in cells[15::8]] == rows.reliable.tolist()
+    above = section.split("<table")[0]
+    assert f"Unreliable: {(~rows.reliable).sum()} of the 84 rows" in above
+    for reason in set(rows.reason.dropna().str.split("; ").explode()):
+        assert f"] {escape(reason)} (" in above and escape(reason) not in cells
+    assert not re.search(r"<td>-0(\.0)?</td>", page)
+
+
+@pytest.fixture
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not on PATH")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+
+
+@pytest.mark.slow
+def test_a_printed_report_has_every_row_within_the_page(heated, browser):
+    tab = browser.new_page(viewport={"width": 700, "height": 900})  # A4 within its margins
+    tab.goto(heated.as_uri())
+    hidden = "boxes => boxes.filter(b => b.scrollHeight > b.clientHeight + 1).length"
+    assert tab.eval_on_selector_all(".output", hidden) > 0
+    tab.emulate_media(media="print")
+    assert tab.eval_on_selector_all(".output", hidden) == 0
+    assert tab.evaluate("document.documentElement.scrollWidth") <= 700
 
 
 def test_flags_reach_the_reader(tmp_path, no_kernel):

@@ -47,7 +47,7 @@ def built(tmp_path_factory):
 
 def install(package, home, *options):
     python = os.environ.get("LDCORE_TEST_PYTHON", sys.executable)
-    run(*UV, "venv", "--python", python, "venv", cwd=home)
+    run(*UV, "venv", "--allow-existing", "--python", python, "venv", cwd=home)
     pins = sources() / "constraints.txt"
     run(*UV, "pip", "install", "--python", "venv", "-c", pins, *options, package, cwd=home)
 
@@ -75,13 +75,14 @@ def test_a_distribution_holds_the_whole_package_and_no_solution(built, name):
 
 @each_distribution
 def test_a_distribution_runs_the_readmes_example(built, name, tmp_path):
-    """All four share the tests' cache, so that only the first one samples."""
-    install(built[name], tmp_path)
+    """A wheel and its source distribution take turns in one environment, which saves compiling."""
+    home = built[name].parent
+    install(built[name], home, "--reinstall-package", "ldcore")
     readme = (sources() / "README.md").read_text("utf-8")
     code = "".join(re.findall(r"```python\n(.*?)```", readme, re.S))
     (tmp_path / "example.py").write_text(f"{code}print(ld.__file__)", "utf-8")
-    printed = run("venv/bin/python", "example.py", cwd=tmp_path, env=os.environ | OUTSIDE)
-    assert "True" in printed and str(tmp_path / "venv") in printed
+    printed = run(home / "venv/bin/python", "example.py", cwd=tmp_path, env=os.environ | OUTSIDE)
+    assert "True" in printed and str(home / "venv") in printed
 
 
 @pytest.fixture(scope="module")

@@ -59,5 +59,5 @@ def _scrolling(html: str) -> str:
     if "<table" not in html:
         return html
     rows = html.count("<tr") - 1
-    hint = f"<p><small>{rows:,} rows. Scroll within the table.</small></p>" if rows > 10 else ""
-    return f'<div class="output" tabindex="0">{html}</div>{hint}'
+    hint = f'<p class="scroll-hint"><small>{rows:,} rows. Scroll within the table.</small></p>'
+    return f'<div class="output" tabindex="0">{html}</div>{hint if rows > 10 else ""}'
