@@ -63,8 +63,8 @@ def metropolis(
         piece = 0  # of the curve; it is looked for next to the last one
         for record in range(records.shape[1]):
             for _ in range(stride):
-                new, log_odds, token = move(state, value, rng)
-                new_height = height
+                proposed, log_odds, token = move(state, value, rng)
+                new, new_height = float(proposed), height
                 if log_odds != log_odds:
                     return math.nan, 0
                 if new != value:
@@ -80,7 +80,7 @@ def metropolis(
                     else:
                         return math.nan, 0
                 if log_odds >= 0 or rng.standard_exponential() > -log_odds:
-                    value, height = float(new), new_height
+                    value, height = new, new_height
                 else:
                     undo(state, token)
             records[0, record] = value
