@@ -1,12 +1,10 @@
 """Spreading tasks over cores or a cluster, with each finished run cached at once."""
 
-import ctypes
 import os
 import threading
-import time
 import warnings
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Generator, Sequence
+from contextlib import ExitStack, closing, nullcontext, suppress
 from dataclasses import dataclass, replace
 from inspect import currentframe
 from itertools import takewhile
@@ -19,6 +17,7 @@ from ldcore.exceptions import ClusterError, LdcoreWarning
 from ldcore.runs import Run
 from ldcore.sampling.cache import Cache, cache_directory
 from ldcore.sampling.cluster import check_address, connect, count_threads, on_cluster
+from ldcore.sampling.interrupts import held_interrupts, plain_interrupts, stop_threads
 from ldcore.sampling.progress import progress_bar
 from ldcore.sampling.snapshot import Snapshot, is_users_own
 from ldcore.sampling.task import Task
@@ -46,21 +45,7 @@ class Resources:
         return run_tasks(tasks, store, n_jobs, self.scheduler, self.progress) if tasks else []
 
 
-@contextmanager
-def _plain_interrupts() -> Iterator[None]:
-    """Numba turns a Ctrl-C that meets a returning array into a SystemError. Turn it back."""
-    try:
-        yield
-    except Exception as error:
-        cause = error.__cause__
-        while cause and not isinstance(cause, KeyboardInterrupt):
-            cause = cause.__cause__
-        if cause:
-            raise KeyboardInterrupt from None
-        raise
-
-
-@_plain_interrupts()
+@plain_interrupts()
 def run_tasks(
     tasks: Sequence[Task], cache: Cache | None, n_jobs: int, scheduler: str | None, progress: bool
 ) -> list[Run]:
@@ -133,10 +118,17 @@ def _locally(
     prefer = "threads" if tasks[0].model.compiled else "processes"
     parallel = Parallel(n_jobs, prefer=prefer, return_as="generator_unordered", batch_size=1)
     threads: set[threading.Thread] = set()
+    finished = None
     try:
-        yield from parallel(delayed(_one)(i, task, cache, threads) for i, task in enumerate(tasks))
+        with held_interrupts() if prefer == "processes" and n_jobs != 1 else nullcontext():
+            finished = parallel(delayed(_one)(*task, cache, threads) for task in enumerate(tasks))
+        while result := next(finished, None):
+            yield result
     except BaseException:
-        _stop(threads - {threading.current_thread()})
+        if finished:  # if it were merely closed, joblib would warn of the tasks that are left
+            with suppress(KeyboardInterrupt):
+                finished.throw(KeyboardInterrupt)
+        stop_threads(threads - {threading.current_thread()})
         raise
 
 
@@ -145,16 +137,3 @@ def _one(
 ) -> tuple[int, Run]:
     threads.add(threading.current_thread())
     return position, cache.load_or_run(task) if cache else task.run()
-
-
-def _stop(threads: set[threading.Thread]) -> None:
-    """joblib kills its processes, but lets its threads run on. So raise SystemExit in those.
-
-    It arrives when a thread is next in Python, which is soon: see `WeightedChain._fill`.
-    """
-    deadline = time.monotonic() + 1.5
-    while (alive := [t for t in threads if t.is_alive()]) and time.monotonic() < deadline:
-        for thread in alive:
-            target = ctypes.c_ulong(thread.ident or 0)
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(target, ctypes.py_object(SystemExit))
-        alive[0].join(0.25)
