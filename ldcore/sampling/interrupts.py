@@ -38,14 +38,14 @@ def held_interrupts() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def stop_threads(threads: set[threading.Thread]) -> None:
+def stop_threads(busy: set[threading.Thread]) -> None:
     """joblib kills its processes, but lets its threads run on. So raise SystemExit in those.
 
     It arrives when a thread is next in Python, which is soon: see `WeightedChain._fill`.
     """
-    deadline = time.monotonic() + 1.5
-    while (alive := [t for t in threads if t.is_alive()]) and time.monotonic() < deadline:
-        for thread in alive:
+    deadline, own = time.monotonic() + 1.5, threading.current_thread()
+    while (others := [t for t in busy - {own} if t.is_alive()]) and time.monotonic() < deadline:
+        for thread in others:
             target = ctypes.c_ulong(thread.ident or 0)
             ctypes.pythonapi.PyThreadState_SetAsyncExc(target, ctypes.py_object(SystemExit))
-        alive[0].join(0.25)
+        others[0].join(0.25)

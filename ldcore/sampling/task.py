@@ -12,7 +12,7 @@ from ldcore.runs import Run
 from ldcore.sampling.snapshot import Snapshot
 
 SAMPLER_VERSION = 1
-"""Raise this whenever a change to a chain or a sampler alters the samples that a seed gives."""
+"""Raise this whenever a change to a chain or a sampler alters the samples of a built-in model."""
 
 
 @dataclass(frozen=True)

@@ -117,23 +117,26 @@ def _locally(
 ) -> Generator[tuple[int, Run], None, None]:
     prefer = "threads" if tasks[0].model.compiled else "processes"
     parallel = Parallel(n_jobs, prefer=prefer, return_as="generator_unordered", batch_size=1)
-    threads: set[threading.Thread] = set()
+    busy: set[threading.Thread] = set()
     finished = None
     try:
         with held_interrupts() if prefer == "processes" and n_jobs != 1 else nullcontext():
-            finished = parallel(delayed(_one)(*task, cache, threads) for task in enumerate(tasks))
+            finished = parallel(delayed(_one)(*task, cache, busy) for task in enumerate(tasks))
         while result := next(finished, None):
             yield result
     except BaseException:
         if finished:  # if it were merely closed, joblib would warn of the tasks that are left
             with suppress(KeyboardInterrupt):
                 finished.throw(KeyboardInterrupt)
-        stop_threads(threads - {threading.current_thread()})
+        stop_threads(busy)
         raise
 
 
 def _one(
-    position: int, task: Task, cache: Cache | None, threads: set[threading.Thread]
+    position: int, task: Task, cache: Cache | None, busy: set[threading.Thread]
 ) -> tuple[int, Run]:
-    threads.add(threading.current_thread())
-    return position, cache.load_or_run(task) if cache else task.run()
+    try:
+        busy.add(threading.current_thread())
+        return position, cache.load_or_run(task) if cache else task.run()
+    finally:
+        busy.discard(threading.current_thread())

@@ -216,3 +216,44 @@ def test_a_function_that_differs_on_a_worker_is_refused():
 def test_an_error_on_a_worker_arrives_as_it_would_here():
     with pytest.raises(ld.InputError, match="finite real number"):
         sample(FunctionModel(lambda u: None if u[0] > 0.995 else u[0]), n_jobs=2)
+
+
+@pytest.mark.parametrize("fails", [lambda: math.nan, lambda: 1 / 0])
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_fault_in_a_tail_comes_with_the_vector_that_caused_it(fails, n_jobs):
+    model = FunctionModel(lambda u: fails() if u.sum() > 15 else u.sum())
+    with pytest.raises(ld.InputError, match=r"size 20.*state = \[0\.\d+ .*from 0") as caught:
+        ld.simulate(model, [20], [8], cache=False, n_jobs=n_jobs)
+    assert caught.value.state.shape == (20,) and caught.value.state.sum() > 15
+
+
+def test_two_numbers_and_a_table_give_both_far_tails_of_a_scipy_law():
+    law, log_u = stats.norm(), -np.geomspace(230, 1e-6, 4000)
+    below, above = law.ppf(np.exp(log_u) / 2), law.isf(np.exp(log_u) / 2)
+    draw = numba.njit(lambda u: np.interp(np.log(u[0]), log_u, below if u[1] < 0.5 else above))
+    runs = ld.simulate_flat(FunctionModel(draw, 2), [1], 500_000, depth=24, cache=False, n_jobs=1)
+    far = np.array([-10.0, 1.0, 10.0])  # ppf alone ends at 8.2
+    found = ld.reweight(runs).log_distribution(far)
+    assert found.reliable.all() and found.error.max() < 0.5
+    assert (np.abs(found.value - law.logpdf(far)) < 4 * found.error).all()
+
+
+def test_a_trajectory_has_the_scgf_of_its_tilted_matrix():
+    switch, steps, q = (0.2, 0.5), 8, np.array([-0.6, 0.8])
+
+    def switches(u):
+        state, count = 0, 0
+        for number in u.tolist():
+            if number < switch[state]:
+                state, count = 1 - state, count + 1
+        return count
+
+    def exact(q):
+        (a, b), tilt = switch, np.exp(q)
+        paths = np.linalg.matrix_power([[1 - a, a * tilt], [b * tilt, 1 - b]], steps)
+        return np.log(paths[0].sum()) / steps
+
+    runs = ld.simulate(FunctionModel(switches), [steps], [*q, 0], 500, cache=False, n_jobs=1)
+    found = ld.reweight(runs).scgf(q)
+    assert (np.abs(found.value - [exact(bias) for bias in q]) < 4 * found.error).all()
+    assert found.error.max() < 0.01

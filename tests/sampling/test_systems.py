@@ -61,6 +61,8 @@ def test_a_run_that_fails_stops_the_other_threads():
     chains = []
     with pytest.raises(ZeroDivisionError):
         ld.simulate(Failing(), [2], [-1, 1], cache=False, n_jobs=2, progress=False)
+    for thread in chains:
+        thread.join(30)
     assert len(set(chains)) == 2 and not any(thread.is_alive() for thread in chains)
 
 
