@@ -49,7 +49,8 @@ class _SpacedTicks(AutoLocator):
 
 def size_colors(sizes: Sequence[int]) -> dict[int, Any]:
     """An ordered colour for each system size: the larger, the darker."""
-    shades = mpl.colormaps["viridis"](np.linspace(0, 0.85, len(sizes))[::-1])
+    # The yellow end of the map is left out: it is faint on white, and dim on a dark page.
+    shades = mpl.colormaps["viridis"](np.linspace(0, 0.7, len(sizes))[::-1])
     return dict(zip(sorted(sizes), shades, strict=True))
 
 

@@ -31,6 +31,16 @@ def test_points_keep_their_errors_and_verdicts():
     assert others.reliable.isna().all() and others.y_error.isna().all()
 
 
+def test_a_band_gives_its_edges_and_the_colour_that_is_seen():
+    figure = Figure()
+    ax = figure.subplots()
+    ax.axvspan(2, 5, color="0.8")
+    ax.axhspan(-1, 3, color="black", alpha=0.2)
+    table = figure_table(figure)
+    assert_allclose(table[["x", "y"]], [(2, np.nan), (5, np.nan), (np.nan, -1), (np.nan, 3)])
+    assert set(zip(table["style"], table.colour, strict=True)) == {("band", "#cccccc")}
+
+
 def test_every_kind_of_plot_gives_its_numbers():
     z = [[1, 2], [3, 4]]
     cells = [(0, 0, 1), (0, 1, 3), (1, 0, 2), (1, 1, 4)]

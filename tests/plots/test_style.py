@@ -1,5 +1,6 @@
 """The shared look."""
 
+import io
 from itertools import pairwise
 
 import matplotlib as mpl
@@ -24,3 +25,18 @@ def test_tick_labels_stay_apart(span, panels):
         boxes = [label.get_window_extent() for label in shown]
     assert len(boxes) >= 2
     assert all(left.x1 + 2 < right.x0 for left, right in pairwise(boxes))
+
+
+@pytest.mark.parametrize(("kind", "type_3"), [("pdf", b"/Type3"), ("eps", b"/FontType 3 ")])
+def test_saved_figures_have_no_type_3_font(kind, type_3):
+    def saved():
+        figure = Figure()
+        figure.subplots().set_xlabel(r"bias $\Psi(q)$")
+        figure.savefig(file := io.BytesIO(), format=kind)
+        return file.getvalue()
+
+    with mpl.rc_context():
+        mpl.rcdefaults()
+        assert type_3 in saved()
+        plots.use_style()
+        assert type_3 not in saved()

@@ -87,8 +87,8 @@ def _series(ax: Any) -> Iterator[tuple[Any, str, Any, dict[str, Any]]]:
             heights, edges, _ = shape.get_data()
             centres = (edges[1:] + edges[:-1]) / 2
             yield shape, "bars", shape.get_edgecolor(), {"x": centres, "y": heights}
-        elif isinstance(shape, patches.Polygon):
-            yield shape, "outline", shape.get_edgecolor(), _xy(shape.get_xy())
+        elif isinstance(shape, patches.Polygon | patches.Rectangle):
+            yield _patch(shape, ax)
         elif isinstance(shape, collections.Collection) and shape.get_paths():
             corners = np.concatenate([path.vertices for path in shape.get_paths()])
             style = "segments" if isinstance(shape, collections.LineCollection) else "outline"
@@ -99,6 +99,18 @@ def _series(ax: Any) -> Iterator[tuple[Any, str, Any, dict[str, Any]]]:
         x = np.linspace(left, right, 2 * z.shape[1] + 1)[1::2]
         y = np.linspace(bottom, top, 2 * z.shape[0] + 1)[1::2]
         yield image, "image", [], _xy(np.dstack(np.meshgrid(x, y))) | {"z": z.ravel()}
+
+
+def _patch(shape: Any, ax: Any) -> tuple[Any, str, Any, dict[str, Any]]:
+    """A band across the panel gives its two edges, and any other shape its corners."""
+    corners = _xy(shape.get_patch_transform().transform(shape.get_path().vertices))
+    across = {"x": ax.get_xaxis_transform(), "y": ax.get_yaxis_transform()}
+    for axis, transform in across.items():
+        if shape.get_data_transform() is transform:
+            *rgb, alpha = shape.get_facecolor()
+            on_white = 1 - alpha * (1 - np.array(rgb))
+            return shape, "band", on_white, {axis: np.unique(corners[axis])}
+    return shape, "outline", shape.get_edgecolor(), corners
 
 
 def _xy(pairs: Any) -> dict[str, Any]:
