@@ -1,7 +1,8 @@
 // Run by pdf.py on the landing page: turns it into the whole book.
 
-const LEFT_OUT = /\/book\/explore\.html$/; // sliders do not print
-const SCREEN_ONLY = "script, .headerlink, .toctree-wrapper, details.hide, .explorer, a.download";
+const SCREEN_ONLY =
+  "script, noscript, .headerlink, .toctree-wrapper, details.hide, .screen-only, a.download";
+const BIAS_AT_THE_JUMP = -0.13; // where the live lab is shown
 
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -13,7 +14,6 @@ function element(tag, properties = {}, ...children) {
 function listPages() {
   const landing = { address: location.href, title: "Introduction", part: "" };
   const chapters = [...document.querySelectorAll(".bd-sidebar-primary .caption + ul > li > a")]
-    .filter((link) => !LEFT_OUT.test(link.href))
     .map((link) => ({
       address: link.href,
       title: link.textContent.trim(),
@@ -29,7 +29,8 @@ function readPage(page, html, keys) {
   article.querySelectorAll(SCREEN_ONLY).forEach((part) => part.remove());
   article.querySelectorAll("details").forEach((box) => (box.open = true));
   article.querySelectorAll(".dropdown").forEach((box) => box.classList.remove("dropdown"));
-  article.querySelectorAll("[id]").forEach((part) => (part.id = `${page.key}-${part.id}`));
+  const named = article.querySelectorAll("[id]:not(.explorer, .explorer *)"); // scripts need those
+  named.forEach((part) => (part.id = `${page.key}-${part.id}`));
   for (const image of article.querySelectorAll("img")) {
     image.src = new URL(image.getAttribute("src"), page.address);
   }
@@ -68,8 +69,8 @@ function titlePage() {
   const lines = [
     document.querySelector(".extra_footer")?.textContent.replace("The whole book as a PDF.", ""),
     document.querySelector(".bd-header-announcement")?.textContent,
-    "The website also has the sliders, the code that draws the figures, the numbers behind them, " +
-      "and a page for each run of the sweep.",
+    "The website also has the live lab, the sliders, the slides, the code that draws the figures, " +
+      "the numbers behind them, and a page for each run of the sweep.",
   ];
   document.title = document.querySelector(".logo__title").textContent.trim();
   const paragraphs = lines.filter(Boolean).map((line) => element("p", {}, line));
@@ -108,6 +109,8 @@ async function assembleBook(texts, sheets) {
   const book = element("article", { className: "bd-article" }, ...parts);
   document.documentElement.dataset.theme = "light";
   document.body.replaceChildren(element("div", { className: "bd-content" }, book));
+  await startExplorers();
+  document.querySelector("#explore-lab")?.lab.still(BIAS_AT_THE_JUMP);
   await typeset();
   await Promise.all([...document.images].map((image) => image.decode().catch(() => {})));
   await document.fonts.ready;

@@ -83,7 +83,39 @@ def test_the_curves_stand_out_in_both_themes(tab):
             assert abs(brightness(f".explorer .{line}", "stroke") - paper) > 100, (theme, line)
 
 
+def test_controls_and_pictures_agree_after_going_back(tab):
+    def state():
+        expect(tab.locator("#explore-size .readout")).not_to_be_empty(timeout=60_000)
+        parts = tab.locator(".explorer:not(.lab) :is(svg, .readout), .explorer label")
+        return parts.evaluate_all("all => all.map(part => part.innerHTML)")
+
+    tab.emulate_media(reduced_motion="reduce")
+    visit(tab, "book/explore")
+    tab.get_by_label("Zoom in").check()
+    for slider in tab.get_by_role("slider").all():
+        slider.press("Home")
+    tab.locator("article a[href*='notebooks/']").first.click()
+    tab.wait_for_url("**/notebooks/**")
+    tab.go_back()
+    shown = state()
+    for control in tab.locator(".explorer input").all():
+        control.dispatch_event("input")  # draws again, from what the controls now say
+    assert state() == shown
+
+
+def test_the_zoom_never_shows_an_empty_panel(tab):
+    visit(tab, "book/explore")
+    explorer = tab.locator("#explore-bias")
+    explorer.get_by_label("Zoom in").check()
+    steps = [("q", "ArrowRight"), ("q", "End"), ("N", "End"), ("c", "Home"), ("q", "Home")]
+    for name, key in steps:
+        explorer.get_by_role("slider", name=name).press(key)
+        height = explorer.locator("#bias-distribution .curve").evaluate("e => e.getBBox().height")
+        assert height > 100, (name, key)  # of the panel's 174
+
+
 def test_no_two_labels_touch(tab):
+    tab.emulate_media(reduced_motion="reduce")  # so that the lab holds still
     visit(tab, "book/explore")
     tab.get_by_label("Zoom in").check()
     labels = """svg => [...svg.querySelectorAll('text')].map(
