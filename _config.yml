@@ -54,8 +54,8 @@ sphinx:
     language: en
     html_show_copyright: false
     html_static_path: [book/_static]
-    html_css_files: [book.css, explore.css]
-    html_js_files: [book.js, [explore.js, {defer: defer}]]
+    html_css_files: [book.css, explore.css, slides.css]
+    html_js_files: [book.js, excerpts.js, slides.js, [explore.js, {defer: defer}]]
     html_favicon: book/_static/favicon.svg
     html_theme_options:
       use_fullscreen_button: false

@@ -43,6 +43,8 @@ parts:
   - caption: Teaching
     chapters:
       - file: book/teaching
+        sections:
+          - glob: book/slides/*
       - file: book/glossary
   - caption: Reference
     chapters:

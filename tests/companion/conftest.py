@@ -72,7 +72,7 @@ def small_book(tmp_path):
         shutil.copy(sources() / name, root / name)
     for name, text in {
         "_toc.yml": TOC,
-        "book/index.md": "# Games\n\n![The result](rainy_days.png)\n",
+        "book/index.md": "# Games\n\n![The result](/_figures/fig-ld-decay.svg)\n",
         "book/references.bib": BIBLIOGRAPHY,
         "notebooks/presets/paper.yml": "# no changes\n",
         "notebooks/presets/quick.yml": "coins:\n  tosses: 12\n",

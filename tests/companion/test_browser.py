@@ -1,5 +1,6 @@
 """The built site, in Chromium."""
 
+import base64
 import io
 import os
 import re
@@ -15,7 +16,8 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.image import imread
+from matplotlib.colors import to_rgba_array
+from matplotlib.image import imread, imsave
 from playwright.sync_api import expect, sync_playwright
 from scipy.special import logsumexp, softmax
 
@@ -25,8 +27,10 @@ from ldcore.models import ErdosRenyi
 pytestmark = pytest.mark.slow
 
 SITE = Path(os.environ.get("LDCORE_TEST_SITE", sources() / "_build/html")).resolve()
+DECKS = sorted(f"book/slides/{path.stem}" for path in sources().glob("book/slides/*.md"))
 PAGES = sorted(
     {page.name for page in pages(sources())}
+    | set(DECKS)
     | {f"sweep/runs/{path.stem}" for path in SITE.glob("sweep/runs/*.html")}
 )
 PHONE, DESKTOP = {"width": 360, "height": 740}, {"width": 1280, "height": 900}
@@ -48,8 +52,14 @@ FORMULAS = """async () => {
     ]);
 }"""
 DRAWING = """[e.id, e.querySelector("a[href$='.svg']").href, e.querySelector("img").width]"""
-CODE_CUT_OFF = """() => [...document.querySelectorAll("article .highlight pre")]
-    .filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.textContent)"""
+# The blocks of code and the tables that are wider than their place.
+CUT_OFF = """async () => {
+    for (let frame = 0; frame < 4; frame++) await new Promise(requestAnimationFrame);
+    return [...document.querySelectorAll("article :is(.highlight pre, table)")]
+        .filter(e => e.checkVisibility() && e.scrollWidth > e.parentNode.clientWidth + 1)
+        .map(e => e.textContent.trim().slice(0, 80));
+}"""
+PAPER = {"width": 700, "height": 1000}  # A4, less its margins
 
 
 class QuietHandler(SimpleHTTPRequestHandler):
@@ -158,8 +168,12 @@ def test_page(tab, address, name):
     for name, url, width in each(drawings, DRAWING):
         if legend_size(url, width) < SMALLEST_LEGEND:
             found.setdefault("legends too small", []).append(name)
+    found["cut off on a phone"] = tab.evaluate(CUT_OFF)
     tab.set_viewport_size(DESKTOP)
-    found["code cut off"] = tab.evaluate(CODE_CUT_OFF)
+    found["cut off on a desktop"] = tab.evaluate(CUT_OFF)
+    tab.set_viewport_size(PAPER)
+    tab.emulate_media(media="print")
+    found["cut off on paper"] = tab.evaluate(CUT_OFF)
     assert not {problem: cases for problem, cases in found.items() if cases}
 
 
@@ -221,6 +235,53 @@ def test_figures_and_captions_stand_on_the_pages_own_ground(tab, theme):
     assert np.ptp(grounds) < 0.01
 
 
+@pytest.mark.parametrize("theme", ["light", "dark"])
+def test_every_curve_and_band_of_every_figure_stands_out(tab, theme):
+    tables = {path.stem: pd.read_csv(path) for path in SITE.glob("_downloads/*/fig-*.csv")}
+    drawn = pd.concat(tables, names=["figure"]).reset_index().dropna(subset="colour")
+    drawn["area"] = drawn["style"].isin(["band", "outline"])
+    drawn = drawn.drop_duplicates(["colour", "area"])
+    assert (drawn["style"] == "band").any()
+    # One picture with a stripe of each colour, shown as a figure is. The last one is white.
+    stripes = to_rgba_array([*drawn.colour, "white"])[:, None].repeat(5, axis=0).repeat(99, axis=1)
+    imsave(png := io.BytesIO(), stripes)
+    tab.set_viewport_size({"width": 1280, "height": len(stripes) + 400})  # so nothing scrolls
+    visit(tab, "book/install")
+    tab.evaluate("theme => document.documentElement.dataset.theme = theme", theme)
+    source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
+    figure = f'<figure><img src="{source}"></figure>'
+    tab.evaluate("html => document.querySelector('article').innerHTML = html", figure)
+    tab.evaluate("document.querySelector('article img').decode()")
+    picture = imread(io.BytesIO(tab.locator("article img").screenshot()))
+    *shades, ground = luminance(picture[2 : len(stripes) : 5, 50, :3]) + 0.05
+    drawn["contrast"] = np.maximum(shades, ground) / np.minimum(shades, ground)
+    faint = drawn[drawn.contrast < np.where(drawn.area, 1.3, 2)]
+    assert not faint[["figure", "style", "colour", "contrast"]].to_numpy().tolist()
+
+
+def test_a_stacked_table_names_every_value(tab):
+    visit(tab, "book/install")
+    wide = pd.DataFrame([{f"size_{n}": 1000 + n for n in range(8)}]).to_html(index=False)
+    tab.evaluate("html => document.querySelector('article').innerHTML = html", wide)
+    tab.set_viewport_size({"width": 390, "height": 844})
+    expect(tab.locator("article table")).to_have_class(re.compile("stacked"), timeout=30_000)
+    assert tab.locator("article td").all_inner_texts() == [f"size_{n}\n100{n}" for n in range(8)]
+    tab.set_viewport_size(DESKTOP)
+    expect(tab.locator(".column-name:visible")).to_have_count(0, timeout=30_000)
+
+
+def test_a_dark_page_prints_dark_on_white(tab):
+    visit(tab, "book/explore")
+    tab.evaluate("document.documentElement.dataset.theme = 'dark'")
+    tab.emulate_media(media="print")
+    tab.evaluate("dispatchEvent(new Event('beforeprint'))")
+    for selector in ("article p", "#lab-graph"):
+        shades = luminance(imread(io.BytesIO(tab.locator(selector).first.screenshot()))[..., :3])
+        assert np.median(shades) > 0.95 and shades.min() < 0.1, selector
+    tab.evaluate("dispatchEvent(new Event('afterprint'))")
+    expect(tab.locator("html")).to_have_attribute("data-theme", "dark")
+
+
 def test_printing_shows_only_the_solutions_that_were_opened(tab):
     visit(tab, "notebooks/large_deviations")
     tab.locator(".solution .admonition-title button").first.tap()
@@ -246,6 +307,26 @@ def test_search(tab):
     expect(tab).to_have_url(re.compile("notebooks/reweighting.html"))
 
 
+@pytest.mark.parametrize("words", ["tangent", "rate function", "repository"])
+def test_search_results_are_plain_text_from_the_article(tab, words):
+    tab.goto(f"search.html?q={words}")
+    expect(tab.locator(".search-summary")).to_contain_text("finished", timeout=60_000)
+    tab.wait_for_load_state("networkidle")
+    assert tab.locator("#search-results .context").count() > 1
+    text = tab.locator("#search-results").text_content()
+    assert not re.findall(r"\\[a-zA-Z(\[].{0,30}|\.ipynb\s+\.pdf|Show the code|undefined", text)
+
+
+def test_the_contents_close_after_a_choice(tab):
+    visit(tab, "notebooks/large_deviations")
+    tab.locator(".secondary-toggle:visible").first.tap()
+    link = tab.locator("dialog[open] .toc-h2 > a").nth(2)
+    section = link.get_attribute("href")
+    link.tap()
+    expect(tab.locator("dialog[open]")).to_have_count(0)
+    expect(tab.locator(f"{section} > h2")).to_be_in_viewport(timeout=30_000)
+
+
 def test_the_menu_on_a_phone(tab):
     visit(tab, "book/index")
     link = tab.locator(".bd-sidebar-primary a[href$='large_deviations.html']")
@@ -263,6 +344,15 @@ def test_a_solution_opens(tab):
     solution.locator(".admonition-title button").tap()
     expect(solution).not_to_have_class(re.compile("toggle-hidden"))
     tab.wait_for_function(f"document.querySelector('.solution').offsetHeight > {closed + 20}")
+
+
+def test_every_part_of_a_solutions_title_opens_or_closes_it(tab):
+    visit(tab, "notebooks/large_deviations")
+    for title in tab.locator(".solution > .admonition-title").all():
+        for share, is_open in [(0.1, "true"), (0.5, "false"), (0.7, "true")]:
+            title.tap(position={"x": share * title.bounding_box()["width"], "y": 15})
+            expect(title.locator("button")).to_have_attribute("aria-expanded", is_open)
+    assert "#" not in tab.url
 
 
 def test_a_downloaded_notebook_is_executed_and_plain(tab):
@@ -335,5 +425,7 @@ def test_the_size_slider_works_without_a_server(tab):
 
 
 def test_the_explorers_are_light(browser):
-    files = [SITE / "book/explore.html", *SITE.glob("_static/explore*.js")]
-    assert len(files) == 3 and sum(path.stat().st_size for path in files) < 500_000
+    scripts = [*SITE.glob("_static/explore*.js"), *SITE.glob("_static/explore/*.js")]
+    files = [SITE / "book/explore.html", *scripts, *SITE.glob("_static/lab/*.js")]
+    assert SITE / "_static/explore-data.js" in files
+    assert sum(path.stat().st_size for path in files) < 500_000

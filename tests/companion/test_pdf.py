@@ -72,6 +72,13 @@ def test_the_mathematics_is_typeset(texts):
     assert not re.findall(r"\\\(.*|\\\[.*", "".join(texts))
 
 
+def test_the_live_lab_is_printed_with_a_result_and_without_its_buttons(texts):
+    (page,) = [text for text in texts if "Allhistograms,reweighted" in squeezed(text)]
+    assert re.search(r"samplesat\d\dbiases", squeezed(page)) and "Pause" not in page
+
+
 def test_every_page_offers_it(book):
+    for name in ("index", "teaching"):  # these also do so in their text
+        assert (SITE / f"book/{name}.html").read_text("utf-8").count('href="../book.pdf"') == 3
     for path in SITE.glob("notebooks/*.html"):
         assert path.read_text(encoding="utf-8").count('href="../book.pdf"') == 2

@@ -87,6 +87,9 @@ def test_a_build_shows_what_ran_and_a_failed_one_changes_nothing(small_book, tmp
     (small_book / "book/index.md").write_text("# Games\n\n{ref}`nowhere`")
     with pytest.raises(LdcoreError, match=r"book/index.md:3: WARNING: undefined label"):
         build_site(small_book, out)
+    (small_book / "book/index.md").write_text("# Games\n\n```{include} /_figures/fig-gone.txt\n```")
+    with pytest.raises(LdcoreError, match="fig-gone"):
+        build_site(small_book, out)
     assert snapshot(out) == site
 
     (out / "index.html").write_text("mine")

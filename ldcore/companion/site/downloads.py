@@ -1,6 +1,6 @@
 """What the site offers beside the text of its pages."""
 
-import base64
+import json
 from pathlib import Path
 
 import nbformat
@@ -10,6 +10,8 @@ from ldcore.companion.course.homework import write_printable
 from ldcore.companion.course.references import References, figure_options
 from ldcore.companion.site.explorers import explorer_script
 from ldcore.companion.site.figure_files import MIME_TYPE
+
+_ON_A_SLIDE = "```{{image}} /_figures/{label}.svg\n:alt: {alt}\n```\n{{numref}}`{label}`\n"
 
 
 def add_downloads(stage: Path) -> None:
@@ -51,6 +53,18 @@ def _save_figure(cell: nbformat.NotebookNode, stage: Path, page: Path) -> str:
             page.with_suffix("").mkdir(exist_ok=True)
             (page.parent / name).write_text(files[suffix], encoding="utf-8")
             links.append(f"{{download}}`{suffix.upper()} <{name}>`")
-        if "image/png" in shown and figure.get("name") == "fig-ld-decay":  # for the landing page
-            (stage / "book/rainy_days.png").write_bytes(base64.b64decode(shown["image/png"]))
+        if files and "name" in figure:
+            _share_figure(cell, files["svg"], stage / "_figures")
     return " ".join(links)
+
+
+def _share_figure(cell: nbformat.NotebookNode, svg: str, folder: Path) -> None:
+    """File a figure under its label, so that other pages can show it whichever chapter draws it.
+
+    LABEL.svg is the drawing, and LABEL.txt is the markup that a slide includes.
+    """
+    label, alt = figure_options(cell)["name"], cell.metadata.mystnb.get("image", {}).get("alt", "")
+    markup = _ON_A_SLIDE.format(label=label, alt=json.dumps(alt, ensure_ascii=False))
+    folder.mkdir(exist_ok=True)
+    (folder / f"{label}.svg").write_text(svg, encoding="utf-8")
+    (folder / f"{label}.txt").write_text(markup, encoding="utf-8")
