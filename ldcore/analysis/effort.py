@@ -1,17 +1,23 @@
-"""Where `measure` spends its moves: on the tails and the sizes that add most to the error."""
+"""Where `measure` spends its moves: on the tails and the sizes that add most to the error.
 
+Every choice depends on the runs at hand, and not on the way to them. So a call that is repeated
+finds them in the cache and stops where the first did. One that asks for more goes on from there.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ldcore.analysis.budget import Budget
 from ldcore.exceptions import InputError
-from ldcore.models import FunctionModel, Model
-from ldcore.rates import RateFunction
-from ldcore.runs import BiasCurve, Run, by_size
-from ldcore.sampling.learning import ENDED, TOO_SLOW
-from ldcore.sampling.tails import default_calls, draw, explore, settle
-from ldcore.sampling.workers import Resources
+from ldcore.runs import BiasCurve, Run
+from ldcore.sampling.guides import Guide
+from ldcore.sampling.learning import Stop
+from ldcore.sampling.stock import Series, Stock
+from ldcore.sampling.tails import ReachTask, default_calls
 from ldcore.validation import Floats
 
 DEPTH, POINTS = 20, 21
@@ -20,165 +26,254 @@ DEPTH, POINTS = 20, 21
 ROUND_TRIPS = 15
 """With fewer in a tail, its errors are themselves too uncertain to stop on."""
 
-PATIENCE = 20
-"""How many times its first moves a tail may get, merely because it is not yet sound."""
-
-
-def median_bar(rate: RateFunction) -> float:
-    """Of the reliable points; infinite if there are none."""
-    return float(np.median(rate.error[rate.reliable])) if rate.reliable.any() else np.inf
-
-
-def noise_variance(rate: RateFunction) -> Floats:
-    """What each size adds to the variance of each reliable point; the axes are (point, size)."""
-    sizes = np.unique(np.concatenate([fit.sizes for fit in rate.fits]))
-    variance = np.zeros((len(rate.s), len(sizes)))
-    for t in np.flatnonzero(rate.reliable):
-        fit = rate.fits[t]
-        variance[t, sizes.searchsorted(fit.sizes)] = (fit.response * fit.errors) ** 2
-    return variance
+PATIENCE = 10
+"""With this many chains, a tail that is not yet sound gets no more than its share of the budget."""
 
 
 class Campaign:
-    """The tails of all sizes, each with its guide and the chains drawn so far.
+    """The tails that reach the points `s` at each of the `sizes`, and their chains.
 
-    Attributes:
-        s: The points to be estimated.
-        spent: The moves made, those of the exploration and those found in the cache included.
+    `scale` gives the S that s = 1 stands for at a size. `starting` is called before any sampling.
     """
 
     def __init__(
         self,
-        model: Model,
-        scales: dict[int, float],
-        s: Floats | None,
-        seed: int,
-        budget: int,
-        where: Resources,
+        stock: Stock,
+        budget: Budget,
+        scale: Callable[[int], float],
+        starting: Callable[[], object],
     ) -> None:
-        self._model, self._scales, self._seed, self._where = model, scales, seed, where
-        self.budget, self.spent, sizes = budget, 0, list(scales)
-        if s is None:
-            deepest = self._explore(sizes[-1:], None)
-            self._guides = self._explore(sizes[:-1], self._common_range(deepest)) + deepest
-            s = _grid(*self._common_range(self._guides))
-        else:
-            self._guides = self._explore(sizes, (s.min(), s.max()))
-        self.s = s
-        self._chains: list[list[Run]] = [[] for _ in self._guides]
-        self._settled = self._chains
-        # Learning lasts about ten round trips, but for the vain search beyond the end of a tail.
-        learned = [guide.calls / (4 if guide.stopped == ENDED else 1) for guide in self._guides]
-        self._first = 2 * np.maximum(learned, 5000)
+        self.stock, self.budget, self._scale, self._starting = stock, budget, scale, starting
+        self.sizes: list[int] = []
+        self._active: list[Series] = []  # one for each tail, to which chains are added
+        self._used: list[Series] = []  # those, and earlier ones of the same tails
 
-    def draw_round(self, rate: RateFunction | None) -> None:
-        """Draw pairs of chains: for all tails at first, then as the latest `rate` suggests."""
-        moves = self._first if rate is None else self._allocate(rate)
-        moves = moves * np.clip((self.budget - self.spent) / moves.sum(), 0.1, 1)
-        # Rounding makes the lengths, which seed the chains, blind to the last digits of a fit.
-        orders = [(i, int(float(f"{moves[i] / 2:.2g}"))) for i in np.flatnonzero(moves)]
-        pairs = [(i, length, len(self._chains[i]) + k) for i, length in orders for k in (0, 1)]
-        wanted = [(self._guides[i], length, replica) for i, length, replica in pairs]
-        drawn = draw(self._model, wanted, self._seed, self._where)
-        for (i, _, _), run in zip(pairs, drawn, strict=True):
-            self._chains[i].append(run)
-            self.spent += run.calls
-        self._settled = [settle([g], c) for g, c in zip(self._guides, self._chains, strict=True)]
+    def start(self, sizes: list[int], s: Floats | None, share: float) -> None:
+        """Explore these sizes, each with at first that share of the budget. Choose `s` if None."""
+        if s is None:
+            self._cover(sizes[-1:], None, share)
+            self._cover(sizes[:-1], self._common_range(), share)
+            s = _grid(*self._common_range())
+        else:
+            self._cover(sizes, (s.min(), s.max()), share)
+        self.s = s
+        self.draw([series for series in self._active if not series.count])
+
+    def add(self, size: int, calls: float = 0) -> None:
+        """Take in one more size, whose exploration may need that many moves."""
+        self._cover([size], (self.s.min(), self.s.max()), 1 / len(self.sizes), calls)
+        self.draw([series for series in self._active if not series.count])
+
+    def draw(self, plan: Sequence[Series]) -> None:
+        """Add a pair of chains to a series for each time that it is listed."""
+        for series in plan:
+            self._starting()
+            self.budget.record(series.guide.size, 2 * series.length(series.count))
+            series.count += 2
+        self.stock.draw(self._used)
+
+    @property
+    def spent(self) -> int:
+        """The moves behind the tails in use, those found in the cache included."""
+        return sum(s.guide.calls for s in self._used) + sum(s.moves for s in self._active)
+
+    def has_sampled(self, size: int) -> bool:
+        """Whether an earlier call has left chains at that size."""
+        return any(series.count for series in self.stock.at(size))
 
     def runs(self) -> list[Run]:
         """All chains, ready for reweighting."""
-        return [run for chains in self._settled for run in _thinned_alike(chains)]
+        return self.stock.runs(self._used)
 
-    def can_go_on(self) -> bool:
-        """Whether the budget has room for a round that would make a difference."""
-        return self.spent < 0.9 * self.budget
+    def room(self, size: int) -> float:
+        """The moves that may still be made, if all are at this size."""
+        return min(self.budget.moves - self.spent, self.budget.in_time(size))
 
-    def starved(self, rate: RateFunction) -> NDArray[np.bool_]:
-        """The tails that need more moves before their bars, or their flags, can be believed."""
-        starved = []
-        for guide, settled in zip(self._guides, self._settled, strict=True):
-            is_sound = all(run.equilibrated for run in settled)
-            if guide.bias is not None:
-                lost = self._within(guide) & ~self._within(settled[0])
-                trips = sum(run.round_trips or 0 for run in settled)
-                is_sound = is_sound and trips >= ROUND_TRIPS and not lost.any()
-            starved.append(guide.equilibrated and not is_sound)
-        return np.array(starved) & (self._moves() < PATIENCE * self._first)
+    def starved(self) -> list[Series]:
+        """The tails that need more moves before their bars, or their flags, can be believed.
+
+        Each may have its own share of the budget, even if earlier calls gave all of it to others.
+        """
+        plan, left = [], self.budget.moves - self.spent
+        for series in filter(self._is_starved, self._active):
+            step, share = 2 * series.length(series.count), self.budget.moves / len(self._active)
+            own, time = (
+                share - series.moves - series.guide.calls,
+                self.budget.in_time(series.guide.size),
+            )
+            if step <= (
+                min(max(left, own), time) if series.count < PATIENCE else min(own, time / 4)
+            ):
+                plan.append(series)
+                left -= step
+        return plan
+
+    def allocate(self, variance: Floats) -> list[Series]:
+        """Pairs of chains that about double the work, and lower the summed variance most.
+
+        `variance` has the axes (point, size). A tail's part of it falls as 1/moves. The plan is
+        empty if what the budget still allows would make no difference.
+        """
+        active = self._active
+        sizes = [series.guide.size for series in active]
+        weights = [np.where(self._within(s.guide.span, s), 1, 0.02) for s in active]  # any tail
+        parts = np.sum(weights * variance[:, np.searchsorted(self.sizes, sizes)].T, axis=1)
+        costs, rooms = np.transpose([(self.budget.cost(n), self.room(n)) for n in sizes])
+        moves, counts = np.array([[s.moves, s.count] for s in active]).T
+        plan, used, goal, before = [], 0.0, 2 * moves @ costs, parts.sum()
+        while moves @ costs < goal:
+            steps = np.array([2 * s.length(int(n)) for s, n in zip(active, counts, strict=True)])
+            gains = parts * steps / (moves + steps) * (steps <= (1 - used) * rooms)
+            if not gains.any():
+                break
+            i = np.argmax(gains / (steps * costs))
+            plan.append(active[i])
+            used += steps[i] / rooms[i]
+            parts[i], moves[i], counts[i] = parts[i] - gains[i], moves[i] + steps[i], counts[i] + 2
+        return plan if parts.sum() < 0.9 * before else []
+
+    def grow(self, size: int, growth: float) -> bool:
+        """Add a size whose tails are that many times as deep as the largest's, if that is in reach.
+
+        Its exploration must cost a small part of the work so far, and of what is left.
+        """
+        last = [series for series in self._active if series.guide.size == self.sizes[-1]]
+        price, cost = sum(series.first for series in last) * growth**2, self.budget.cost
+        work = sum((s.guide.calls + s.moves) * cost(s.guide.size) for s in self._active)
+        is_sound = all(series.outcome.is_sound for series in self._active)
+        if not is_sound or 4 * price * cost(size) > work or 6 * price > self.room(size):
+            return False
+        self.add(size, 2 * price)
+        return True
+
+    def trusted(self) -> NDArray[np.bool_]:
+        """The sizes that may vouch for each point without the others, with axes (point, size).
+
+        What makes chains disagree at one size may go unseen at larger ones. No size may stand in
+        for one with a phase out of reach, or for the largest beyond the end of its tail.
+        """
+        trusted = np.ones((len(self.s), len(self.sizes)), bool)
+        for series in self._active:
+            guide, stop = series.guide, series.outcome.stop
+            if stop is Stop.UNLINKED:
+                trusted[:] = False
+            elif stop is Stop.DISAGREE:
+                trusted[self._within(guide.span, series), self.sizes.index(guide.size) :] = False
+            elif stop is Stop.ENDED and guide.size == self.sizes[-1]:
+                end = max(guide.side * guide.span)
+                trusted[guide.side * self.s * self._scale(guide.size) > end] = False
+        return trusted
 
     def shortfall(self) -> str:
         """Why the sampling does not reach some of the points, at the largest size where so."""
-        for size in reversed(self._scales):
-            runs = [run for chains in self._settled for run in chains if run.size == size]
-            seen = np.concatenate([run.values for run in runs]) / self._scales[size]
-            reasons = [run.stopped for run in runs if not run.equilibrated]
-            reasons += [runs[0].stopped] * bool(self.s.min() < seen.min())
-            reasons += [runs[-1].stopped] * bool(self.s.max() > seen.max())
+        for size in reversed(self.sizes):
+            own = [series for series in self._active if series.guide.size == size]
+            reasons = [s.outcome.runs[0].stopped for s in own if not s.outcome.is_sound]
+            for side in (-1, 1):
+                runs = [run for s in own if s.guide.side == side for run in s.outcome.runs]
+                asked = max(side * self.s * self._scale(size))
+                if runs and asked > max((side * run.values).max() for run in runs):
+                    reasons.append(runs[0].stopped)
+            if any(series.outcome.stop is Stop.DISAGREE for series in own):
+                reasons.append("so may smaller sizes, if there are two routes to the same S")
             if reasons:
-                return f"At N = {size}, {'; '.join(dict.fromkeys(reasons))}."
+                text = "; ".join(dict.fromkeys(reasons))
+                return f"At N = {size}, {text.replace('more sweeps', 'a larger budget')}."
         return ""
 
-    def _explore(self, sizes: list[int], ends: tuple[float, float] | None) -> list[Run]:
-        """Guides that cover `ends`. Sizes that fall short try again, within half the budget."""
+    def _cover(
+        self, sizes: list[int], ends: tuple[float, float] | None, share: float, calls: float = 0
+    ) -> None:
+        """Find guides that reach `ends`, or DEPTH. Those that fall short may try again."""
+        stock, goal, tasks = self.stock, (2 if ends else DEPTH) * np.log(10), []
+        for size in sizes:
+            room = min(self.budget.moves, self.budget.in_time(size))
+            most = max(min(default_calls(stock.model, size), share * room / 5), calls, 20_000)
+            for side, end in zip((-1, 1), ends or (np.inf, -np.inf), strict=True):
+                x = float(side * end * self._scale(size))
+                tasks.append(ReachTask(stock.model, size, stock.seed, side, goal, x, int(most)))
+        asked = tasks
+        while tasks:
+            if todo := [task for task in tasks if not self._was_tried(task)]:
+                self._starting()
+                for series in stock.explore(todo):
+                    self.budget.record(series.guide.size, series.guide.calls)
+            tasks = [replace(t, calls=3 * t.calls) for t in tasks if self._falls_short(t)]
+            learned = sum(s.guide.calls for size in sizes + self.sizes for s in stock.at(size))
+            needs = 2.5 * np.array([task.calls for task in tasks])  # with the first chains
+            times = np.array([self.budget.in_time(task.size) for task in tasks]) + 1
+            if 2 * learned + needs.sum() > self.budget.moves or sum(needs / times) > 0.7:
+                break
+        for task in asked:
+            best = [series for series in self._best(task) if series.guide.calls or series.count]
+            self._active += best
+            self._used += [s for s in stock.at(task.size, task.side) if best or s.is_given]
+        self.sizes = sorted(self.sizes + sizes)
 
-        def cover(size: int) -> tuple[float, float]:
-            low, high = np.multiply(ends or (), self._scales[size])
-            return low, high
+    def _best(self, task: ReachTask) -> list[Series]:
+        """The shortest guide that serves a task, or else the longest. Of a ladder, all rungs."""
+        known = self.stock.at(task.size, task.side)
+        if not known or not isinstance(known[0].guide, Guide):
+            return known
+        ordered = sorted(known, key=lambda series: max(task.side * series.guide.span))
+        return [series for series in ordered if _serves(series, task)][:1] or ordered[-1:]
 
-        model = self._model
-        guides: dict[int, list[Run]] = {}
-        calls = min(default_calls(model, sizes[0]), self.budget // (4 * len(self._scales)))
-        while sizes and (not guides or self.spent + calls * len(sizes) < self.budget / 2):
-            found = explore(model, sizes, self._seed, self._where, DEPTH, ends and cover, calls)
-            self.spent += sum(guide.calls for guide in found)
-            guides |= by_size(found)
-            sizes = [size for size in sizes if ends and self._falls_short(guides[size], *ends)]
-            calls *= 3
-        return [guide for size in sorted(guides) for guide in guides[size]]
+    def _was_tried(self, task: ReachTask) -> bool:
+        """Whether a known guide serves it, or has fallen short with about as many moves."""
+        return any(
+            _serves(s, task) or 2 * _failed_with(s, task) > task.calls
+            for s in self.stock.at(task.size, task.side)
+        )
 
-    def _falls_short(self, guides: list[Run], low: float, high: float) -> bool:
-        reached = self._common_range(guides)
-        tails = (guides[0], reached[0] > low), (guides[-1], reached[1] < high)
-        return any(is_short and guide.stopped == TOO_SLOW for guide, is_short in tails)
+    def _falls_short(self, task: ReachTask) -> bool:
+        return task.end > -np.inf and any(_failed_with(s, task) for s in self._best(task))
 
-    def _allocate(self, rate: RateFunction) -> Floats:
-        """Moves for each tail that double the total, and lower the summed variance most.
+    def _is_starved(self, series: Series) -> bool:
+        if not isinstance(guide := series.guide, Guide):
+            return False
+        runs = series.outcome.runs
+        kept = cast(BiasCurve, runs[0].bias).values
+        lost = self._within(guide.span, series) & ~self._within(kept, series)
+        trips = sum(run.round_trips or 0 for run in runs)
+        return not series.outcome.is_sound or trips < ROUND_TRIPS or bool(lost.any())
 
-        A tail's part V of that falls as 1/moves. If a move costs c, the best moves are therefore
-        proportional to sqrt(V moves / c).
-        """
-        moves, sizes = self._moves(), list(self._scales)
-        variance = noise_variance(rate)
-        if variance.shape[1] < len(sizes) or not variance.any():
-            return moves
-        parts, costs = np.zeros((2, len(moves)))
-        for i, guide in enumerate(self._guides):
-            weights = np.where(self._within(guide), 1, 0.02)  # any tail helps to normalise P
-            parts[i] = weights @ variance[:, sizes.index(guide.size)]
-            costs[i] = guide.size if isinstance(self._model, FunctionModel) else 1
-        best = np.sqrt(parts * moves / costs)
-        lacking = (2 * moves.sum() * best / best.sum() - moves).clip(min=0)
-        lacking[lacking < moves / 2] = 0  # short chains would add little but their burn-in
-        return np.maximum(lacking * moves.sum() / lacking.sum(), 2 * moves * self.starved(rate))
+    def _within(self, span: Floats, series: Series) -> NDArray[np.bool_]:
+        """The points that a tail covers. Exponential runs, which have no walls, share them all."""
+        guide = series.guide
+        if not isinstance(guide, Guide):
+            return np.ones(len(self.s), bool)
+        x = guide.side * self.s * self._scale(guide.size)
+        return (guide.tail.knots[0] <= x) & (x <= max(guide.side * span))
 
-    def _moves(self) -> Floats:
-        return np.array([sum(run.calls for run in chains) for chains in self._chains], dtype=float)
-
-    def _within(self, run: Run) -> NDArray[np.bool_]:
-        """The points that a run covers. Exponential runs, which have no walls, share them all."""
-        low, high = _span(run) if run.bias else (-np.inf, np.inf)
-        values = self.s * self._scales[run.size]
-        return (low <= values) & (values <= high)
-
-    def _common_range(self, runs: list[Run]) -> tuple[float, float]:
-        """The s that these runs reach at every one of their sizes."""
-        sizes = sorted({run.size for run in runs})
-        ends = [np.divide([_span(r) for r in runs if r.size == n], self._scales[n]) for n in sizes]
-        return max(end.min() for end in ends), min(end.max() for end in ends)
+    def _common_range(self) -> tuple[float, float]:
+        """The s that the guides reach at every size."""
+        ends: dict[int, list[float]] = {size: [] for size in self.sizes}
+        for guide in (series.guide for series in self._active):
+            ends[guide.size].append(
+                guide.side * max(guide.side * guide.span) / self._scale(guide.size)
+            )
+        return max(map(min, ends.values())), min(map(max, ends.values()))
 
 
-def _span(run: Run) -> tuple[float, float]:
-    values = run.bias.values if isinstance(run.bias, BiasCurve) else run.values
-    return values.min(), values.max()
+def _serves(series: Series, task: ReachTask) -> bool:
+    """Whether a guide makes this exploration needless."""
+    if not isinstance(guide := series.guide, Guide):
+        return False
+    knots, asked = guide.tail.knots, guide.task
+    if -np.inf < task.end < knots[0] or not (guide.calls or series.is_given):  # an untouched tail
+        return -np.inf < task.end <= asked.end <= knots[0] or asked.end == task.end
+    is_far = len(knots) > 1 and knots[-2] >= task.end
+    is_far |= guide.stop is Stop.REACHED and asked.end >= task.end
+    is_deep = task.end > -np.inf or (guide.stop is Stop.REACHED and asked.goal >= task.goal)
+    return guide.stop in (Stop.ENDED, Stop.ROUNDED) or (is_far and is_deep)
+
+
+def _failed_with(series: Series, task: ReachTask) -> int:
+    """The moves that a guide was allowed, if it fails to serve only for want of more; else 0."""
+    if not isinstance(guide := series.guide, Guide) or guide.stop is not Stop.TOO_SLOW:
+        return 0
+    is_untouched = -np.inf < task.end < guide.tail.knots[0]
+    return 0 if is_untouched or _serves(series, task) else guide.task.calls
 
 
 def _grid(low: float, high: float) -> Floats:
@@ -190,20 +285,3 @@ def _grid(low: float, high: float) -> Floats:
         )
     s = np.linspace(low, high, POINTS + 4)[2:-2]
     return s.round(1 - int(np.floor(np.log10(s[1] - s[0]))))
-
-
-def _thinned_alike(runs: list[Run]) -> list[Run]:
-    """Reweighting counts samples, so short chains must not record more densely than long ones.
-
-    Five samples for each knot and round trip lose next to nothing, and keep the rounds quick.
-    """
-    if not isinstance(bias := runs[0].bias, BiasCurve):
-        return runs
-    wanted = 5 * len(bias.values) * sum(run.round_trips or 0 for run in runs)
-    stride = sum(run.calls for run in runs) / np.clip(wanted, 4000, 100_000)
-    stride = max(stride, *(run.thinning for run in runs))
-    thinned = []
-    for run in runs:
-        step = max(1, min(int(stride / run.thinning), len(run.values) // 300))
-        thinned.append(replace(run, values=run.values[::step], thinning=run.thinning * step))
-    return thinned

@@ -1,39 +1,49 @@
 """`measure`: from a model to its rate function, sampling in rounds until the bars are small.
 
-Each round doubles the work. What a round draws depends on the earlier rounds alone, and not on the
-tolerance or the clock. So a tighter tolerance finds the rounds of a looser one in the cache, and
-the result is the same on any machine. Doubling also leaves only a few looks at the bars, each with
-twice the evidence, and hence little chance to stop on bars that are small by luck.
+Each round about doubles the work. That leaves only a few looks at the bars, each with twice the
+evidence, and hence little chance to stop on bars that are small by luck.
 """
 
-import time
 import warnings
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache as once
+from functools import partial
+from itertools import chain
 from statistics import mode
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ldcore.analysis.effort import Campaign, median_bar, noise_variance
+from ldcore.analysis.budget import Budget
+from ldcore.analysis.effort import Campaign
 from ldcore.exceptions import InputError, LdcoreWarning
 from ldcore.extrapolation import FormLike, require_sizes
 from ldcore.extrapolation.scaling import Growth, evaluate
 from ldcore.models import FunctionModel, Model
 from ldcore.rates import RateFunction, rate_direct
-from ldcore.sampling.progress import LONG, announcer, roughly
+from ldcore.reweighting import reweight_sizes
+from ldcore.runs import Run, by_size
+from ldcore.sampling.progress import LONG, announcer, is_shown, roughly
+from ldcore.sampling.stock import Stock
 from ldcore.sampling.tails import default_calls
 from ldcore.sampling.workers import CacheOption, Resources
-from ldcore.validation import finite_list, finite_number, size_list, whole_number
+from ldcore.validation import Floats, finite_list, finite_number, grid, size_list, whole_number
 
 LEAST_BUDGET = 100_000
 """For each size. With fewer moves no tail can be both explored and sampled."""
 
+MAX_BUDGET, MAX_POINTS = 1e13, 10_000
+
+FIRST_SIZES, MOST_SIZES = 5, 14
+"""How many sizes it starts with, and ends with at most, if it is to choose them."""
+
 
 def measure(
     f: Callable[..., Any] | Model,
-    sizes: ArrayLike,
+    sizes: ArrayLike | None = None,
     s: ArrayLike | None = None,
     tolerance: float = 0.001,
     seed: int = 1,
@@ -41,6 +51,8 @@ def measure(
     speed: Growth = 1,
     scale: Growth = 1,
     budget: int | None = None,
+    seconds: float | None = None,
+    runs: Iterable[Run] = (),
     form: FormLike = "auto",
     cache: CacheOption = True,
     n_jobs: int = -1,
@@ -49,107 +61,253 @@ def measure(
 ) -> RateFunction:
     """Estimate the limiting rate function I(s), by flat sampling and `rate_direct`.
 
+    Only the tails that `s` touches are sampled. The call builds on all that earlier calls with this
+    model and seed have left in the cache for those tails, whatever their sizes, `s` and budget. So
+    the result can be better than was asked for. With `cache=False` and no `seconds`, it depends on
+    the arguments alone.
+
     Args:
         f: A function of N uniform numbers that gives S, as for `FunctionModel`, or any model.
-        sizes: At least four sizes N. Six or so, spread over a factor of five or more, do better.
-        s: By default 21 points, to where the largest size has P = 1e-20 or a smaller one ends.
+        sizes: At least four sizes N, up to 1e7. By default it starts with five small ones, and adds
+            larger ones while the bars are mostly doubt about how the limit is approached.
+        s: At most 10,000 points. By default 21, to where the largest of the first sizes has
+            P = 1e-20 or a smaller one ends.
         tolerance: Sampling stops when the median error of the reliable points is at most this.
-        budget: It also stops after about so many moves in all, each one call of a function. The
-            default is 2e8, or 2e7 for plain Python: some minutes on one core.
+        budget: It also stops after about so many moves in all, each one call of a function, those
+            in the cache included; at most 1e13. Without `seconds` the default is 2e8, or 2e7 for
+            plain Python: some minutes on one core.
+        seconds: It also stops after about this time. A first short run at each size is always made.
+        runs: Runs of the same model to build on, such as the `runs` of an earlier result. Those at
+            other sizes than `sizes` are not used.
 
     `speed`, `scale` and `form` are those of `rate_direct`, and the rest those of `simulate`.
 
     Returns:
-        The limit, with its `runs`, and a `note` that says why the sampling stopped. If that is
-        short of the tolerance, or most points are flagged, it also warns.
+        The limit, with its `runs`, and a `note` that says why the sampling stopped and what would
+        help. If that is short of the tolerance, or most points are flagged, it also warns. A point
+        that some sizes do not reach rests on the others, if four are left: see its entry in `fits`.
+
+    Example:
+        >>> coins = ld.models.Binomial(c=0)  # each shows heads with probability 1/4
+        >>> rate = ld.measure(coins, s=[0.5], tolerance=0.05, cache=False)
+        >>> bool(abs(rate.value - coins.rate(0.5)) < 3 * rate.error)
+        True
     """
     model = f if isinstance(f, Model) else FunctionModel(f)
+    runs = runs.runs if isinstance(runs, RateFunction) else runs
+    given = by_size(runs) if runs else {}
+    grows, form_of_point = sizes is None, "auto-log" if form == "auto" else form
+    if sizes is None:
+        evaluate("speed", speed, [16, 32])
+        sizes = list(given)
+        while len(sizes) < FIRST_SIZES and (size := _larger(model, speed, max(sizes, default=0))):
+            sizes.append(size)
     ordered = sorted(size_list(sizes))
-    require_sizes(ordered, "auto-log" if form == "auto" else form)
+    require_sizes(ordered, form_of_point)
     for size in ordered:
         model.check_size(size)
     evaluate("speed", speed, ordered)
-    scales = dict(zip(ordered, evaluate("scale", scale, ordered), strict=True))
-    grid = None if s is None else finite_list("s", s)
-    if finite_number("tolerance", tolerance) <= 0:
-        raise InputError(f"tolerance must be positive, such as 0.005; got {tolerance}.")
-    budget = 40 * default_calls(model, ordered[0]) if budget is None else budget
-    budget = whole_number("budget, in moves,", budget, LEAST_BUDGET * len(ordered))
+    evaluate("scale", scale, ordered)
+    points = None if s is None else finite_list("s", grid("s", s, MAX_POINTS))
+    tolerance = _positive("tolerance", tolerance, "0.005")
+    moves = np.inf if seconds else 40 * default_calls(model, ordered[0])
+    if budget is not None:
+        moves = whole_number("budget, in moves,", budget, LEAST_BUDGET * len(ordered), MAX_BUDGET)
+    time = np.inf if seconds is None else _positive("seconds", seconds, "60")
+    where = Resources(cache, n_jobs, scheduler, progress=False)
+    where.run([])  # checks n_jobs
+    stock = Stock(model, whole_number("seed", seed, 0), where, [*chain(*given.values())])
+    limits = Budget(model, moves, time, n_jobs)
 
-    where = Resources(cache, n_jobs, scheduler, progress)
-    campaign = Campaign(model, scales, grid, whole_number("seed", seed, 0), budget, where)
-    rate, history = None, []
     with announcer(progress) as announce:
-        while True:
-            started, before = time.monotonic(), campaign.spent
-            campaign.draw_round(rate)
-            pace = (time.monotonic() - started) / max(campaign.spent - before, 1)
-            runs = campaign.runs()
-            with warnings.catch_warnings(record=True) as notices:  # only the last round's matter
-                warnings.simplefilter("always")
-                rate = rate_direct(runs, campaign.s, form, speed=speed, scale=scale)
-            history.append((campaign.spent, median_bar(rate)))
-            if why := _why_stop(rate, campaign, history, tolerance):
-                break
-            seconds = pace * (min(_needed(history, tolerance), budget) - campaign.spent)
-            if seconds > LONG:
-                announce(
-                    f"Median bar {median_bar(rate):.2g} after {campaign.spent:.1e} moves, aiming "
-                    f"at {tolerance:g}: {roughly(seconds)} to go."
-                )
 
-    for notice in notices:
+        @once
+        def whole_time() -> str:
+            """Say how long it may take, if that is long."""
+            pace = (
+                np.mean([limits.pace(size) for size in ordered[-3:]]) if is_shown(progress) else 0
+            )
+            if not pace or (most := min(time, pace * (moves - campaign.spent))) <= LONG:
+                return ""
+            announce(text := f"Measuring takes {roughly(most)}, or less if the tolerance is met.")
+            return text
+
+        campaign = Campaign(stock, limits, lambda n: evaluate("scale", scale, [n])[0], whole_time)
+        campaign.start(ordered, points, 1 / (len(ordered) + 3 * grows))
+        job = _Job(campaign, tolerance, grows, form, speed, scale)
+        for rate in job.rounds():
+            if limits.elapsed > LONG:
+                announce(f"Median bar {_median_bar(rate):.2g} after {limits.elapsed:.0f} s.")
+
+    for notice in job.notices:
         warnings.warn(notice.message, stacklevel=2)
-    summary = _summary(rate, campaign, why)
-    if not median_bar(rate) <= tolerance or rate.reliable.mean() < 0.5:
+    summary = job.summary(rate)
+    if not _median_bar(rate) <= tolerance or rate.reliable.mean() < 0.5:
         warnings.warn(summary, LdcoreWarning, stacklevel=2)
-    return replace(rate, runs=tuple(runs), note=f"{summary} {rate.note}".strip())
+    return replace(rate, note=f"{summary} {rate.note}".strip())
 
 
-def _why_stop(
-    rate: RateFunction, campaign: Campaign, history: list[tuple[int, float]], tolerance: float
-) -> str:
-    """Empty if another round is worth its cost."""
-    bar, can_go_on = median_bar(rate), campaign.can_go_on()
-    if can_go_on and campaign.starved(rate).any():
-        return ""
-    if bar <= tolerance:
-        return f"The tolerance {tolerance:g} is met."
-    if not rate.reliable.any():
-        is_early = can_go_on and len(history) < 2
-        return "" if is_early else "Sampling stopped, since no point is reliable."
-    noise = np.sqrt(noise_variance(rate).sum(axis=1))
-    is_form = np.median(noise[rate.reliable]) < bar / 2 or _power(history) < 0.3
-    if not can_go_on:
-        remedy = "Add larger sizes, or raise" if is_form else "Raise"
-        return f"The budget is spent, short of the tolerance {tolerance:g}. {remedy} `budget`."
-    if is_form and len(history) > 3 and _needed(history, tolerance) > campaign.budget:
-        return (
-            f"The tolerance {tolerance:g} is out of reach: the bars are mostly doubt about how the "
-            "limit is approached, which samples reduce only slowly. Add larger sizes."
-        )
-    return ""
+@dataclass
+class _Job:
+    """Decides between more samples, a larger size and stopping. `notices` are the last fit's."""
+
+    campaign: Campaign
+    tolerance: float
+    grows: bool
+    form: FormLike
+    speed: Growth
+    scale: Growth
+    notices: Sequence[warnings.WarningMessage] = ()
+
+    def rounds(self) -> Iterator[RateFunction]:
+        """The result after each round, for as long as another is worth its cost."""
+        campaign = self.campaign
+        while self.grows and (size := self._next_size()) and campaign.has_sampled(size):
+            campaign.add(size)
+        while True:
+            while plan := campaign.starved():
+                campaign.draw(plan)
+            before = campaign.budget.elapsed
+            yield (rate := self._fit())
+            campaign.budget.reserve = 2 * (campaign.budget.elapsed - before)
+            if _median_bar(rate) <= self.tolerance or not rate.reliable.any():
+                return
+            if self.grows and _is_extrapolation(rate) and (size := self._next_size()):
+                speeds = evaluate("speed", self.speed, [campaign.sizes[-1], size])
+                if campaign.grow(size, speeds[1] / speeds[0]):
+                    continue
+            if not self.grows and self._is_hopeless(rate):
+                return
+            if not (plan := campaign.allocate(self._variance(rate))):
+                return
+            campaign.draw(plan)
+
+    def summary(self, rate: RateFunction) -> str:
+        """Why it stopped, what would help, and what was found."""
+        campaign, good = self.campaign, rate.reliable
+        text = f"{self._advice(rate)} After {campaign.spent:.1e} moves"
+        text += f" at N = {', '.join(map(str, campaign.sizes))}" if self.grows else ""
+        text += f", {good.sum()} of {len(good)} points are reliable"
+        text += f", with a median bar of {_median_bar(rate):.2g}." if good.any() else "."
+        if not good.all():
+            text += f" The commonest flag is: {mode(rate.reason[~good])}."
+        return f"{text} {campaign.shortfall()}".strip()
+
+    def _advice(self, rate: RateFunction) -> str:
+        bar, tolerance, budget = _median_bar(rate), self.tolerance, self.campaign.budget
+        if bar <= tolerance:
+            return f"The tolerance {tolerance:g} is met."
+        if not rate.reliable.any():
+            return "Sampling stopped, since no point is reliable."
+        larger = f"larger sizes, such as N = {self._next_size()}," if self._next_size() else ""
+        if not self.grows and self._is_hopeless(rate):
+            return (
+                f"The tolerance {tolerance:g} is out of reach: the bars are mostly doubt about how "
+                f"the limit is approached, which samples reduce only slowly. Add {larger} or leave "
+                "out `sizes`. The runs so far will be used again."
+            )
+        time = budget.in_time(self.campaign.sizes[-1])
+        name = "seconds" if time < budget.moves - self.campaign.spent else "budget"
+        factor = max(float(f"{(bar / tolerance) ** 2:.2g}"), 2)
+        remedy = f"Raise `{name}` to {factor:g} times as much, or more"
+        if larger and not self.grows and self._noise(rate) < bar:
+            remedy += f", and add {larger} to show how the limit is approached"
+        return f"The budget is spent, short of the tolerance {tolerance:g}. {remedy}."
+
+    def _is_hopeless(self, rate: RateFunction) -> bool:
+        """Whether noise is a small part of the bars, and the whole budget too little."""
+        campaign, bar = self.campaign, _median_bar(rate)
+        growth = 1 + max(campaign.room(campaign.sizes[-1]), 0) / max(campaign.spent, 1)
+        return self._noise(rate) < bar / 2 and bar / growth**0.25 > self.tolerance
+
+    def _next_size(self) -> int:
+        """0 if there is none."""
+        campaign = self.campaign
+        is_full = self.grows and len(campaign.sizes) >= MOST_SIZES
+        return 0 if is_full else _larger(campaign.stock.model, self.speed, campaign.sizes[-1])
+
+    def _variance(self, rate: RateFunction) -> Floats:
+        """What each size adds to the variance of each reliable point, with axes (point, size)."""
+        speeds = evaluate("speed", self.speed, self.campaign.sizes)
+        variance = np.zeros((len(rate.s), len(speeds)))
+        for t in np.flatnonzero(rate.reliable):
+            fit = rate.fits[t]
+            variance[t, speeds.searchsorted(fit.sizes)] = (fit.response * fit.errors) ** 2
+        return variance
+
+    def _noise(self, rate: RateFunction) -> float:
+        """The median error from noise, if the points were not to share their evidence."""
+        noise = np.sqrt(self._variance(rate).sum(axis=1))[rate.reliable]
+        return float(np.median(noise)) if noise.size else 0.0
+
+    def _fit(self) -> RateFunction:
+        """`rate_direct`. A size that misses a point is left out there, so as not to spoil it."""
+        campaign = self.campaign
+        direct = partial(rate_direct, form=self.form, speed=self.speed, scale=self.scale)
+        runs, s = campaign.runs(), campaign.s
+        with warnings.catch_warnings(record=True) as notices:
+            warnings.simplefilter("always")
+            ensembles = reweight_sizes(runs)
+            rate = replace(direct(ensembles, s), runs=tuple(runs))
+        self.notices = notices
+        if notices or rate.reliable.all():
+            return rate
+        scales = evaluate("scale", self.scale, campaign.sizes)
+        pairs = zip(ensembles.values(), scales, strict=True)
+        sound = np.transpose([e.log_distribution(s * b).reliable for e, b in pairs])
+        wanted = ~rate.reliable & ~sound.all(axis=1)
+        sound &= campaign.trusted()
+        for kept in np.unique(sound[wanted & (sound.sum(axis=1) >= 4)], axis=0):
+            t = np.flatnonzero(wanted & (sound == kept).all(axis=1))
+            fewer = {size: ensembles[size] for size in np.compress(kept, campaign.sizes)}
+            with (
+                warnings.catch_warnings(action="ignore"),
+                suppress(InputError),
+            ):  # too few for `form`
+                rate = _patched(rate, t, direct(fewer, s[t]))
+        return rate
 
 
-def _power(history: list[tuple[int, float]]) -> float:
-    """The power of the moves at which the bar has lately fallen: 1/2 if it is all noise."""
-    (earlier, earlier_bar), (spent, bar) = history[-4:][0], history[-1]
-    if len(history) < 3 or np.isinf(bar):
-        return 0.5
-    return float(np.clip(np.log(earlier_bar / bar) / np.log(spent / earlier), 0.15, 0.5))
+def _patched(rate: RateFunction, t: np.ndarray, other: RateFunction) -> RateFunction:
+    """`rate`, with the points t taken from `other` where that has them reliably."""
+    fields, fits = {}, list(rate.fits)
+    for name in ("value", "error", "curve_error", "reason"):
+        fields[name] = getattr(rate, name).copy()
+        fields[name][t[other.reliable]] = getattr(other, name)[other.reliable]
+    for i in np.flatnonzero(other.reliable):
+        fits[t[i]] = other.fits[i]
+    return replace(rate, fits=tuple(fits), **fields)
 
 
-def _needed(history: list[tuple[int, float]], tolerance: float) -> float:
-    """The moves in all that would meet the tolerance; at least one more round."""
-    spent, bar = history[-1]
-    factor = 2 if np.isinf(bar) else min(bar / tolerance, 1e6) ** (1 / _power(history))
-    return spent * max(factor, 2)
+def _larger(model: Model, speed: Growth, size: int) -> int:
+    """The next size that the model accepts: 1.4 times the speed, or else twice the size. 0 if none.
+
+    The first has a speed of 12, or else N = 16 or a vector of 36 numbers. Above 5, sizes are even.
+    """
+    goal = 1.4 * evaluate("speed", speed, [size])[0] if size else 12
+    for n in range(max(size + 1, 3), max(4 * size, 1000)):
+        with suppress(InputError):
+            model.check_size(n)
+            is_due = evaluate("speed", speed, [n])[0] >= goal or n >= (2 * size or 16)
+            if not size and isinstance(model, FunctionModel):
+                is_due |= model.sweep_length(n) >= 36
+            if is_due and (n < 6 or n % 2 == 0):
+                return n
+    return 0
 
 
-def _summary(rate: RateFunction, campaign: Campaign, why: str) -> str:
-    text = f"{why} After {campaign.spent:.1e} moves, {rate.reliable.sum()} of {len(rate.s)} "
-    text += "points are reliable"
-    text += f", with a median bar of {median_bar(rate):.2g}." if rate.reliable.any() else "."
-    if not rate.reliable.all():
-        text += f" The commonest flag is: {mode(rate.reason[~rate.reliable])}."
-    return f"{text} {campaign.shortfall()}".strip()
+def _is_extrapolation(rate: RateFunction) -> bool:
+    """Whether the bars are well above the noise of the best single size."""
+    noise = [rate.fits[t].errors.min() for t in np.flatnonzero(rate.reliable)]
+    return bool(_median_bar(rate) > 1.5 * np.median(noise))
+
+
+def _median_bar(rate: RateFunction) -> float:
+    """Of the reliable points; infinite if there are none."""
+    return float(np.median(rate.error[rate.reliable])) if rate.reliable.any() else np.inf
+
+
+def _positive(name: str, value: object, example: str) -> float:
+    if (number := finite_number(name, value)) <= 0:
+        raise InputError(f"{name} must be positive, such as {example}; got {value}.")
+    return number

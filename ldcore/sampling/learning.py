@@ -6,17 +6,14 @@ Nothing learned here enters an estimate: poor weights cost time, and cannot bias
 """
 
 from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 
-from ldcore.models.protocols import FAR, WeightedChain
+from ldcore.models.protocols import FAR, LatticeChain, WeightedChain
 from ldcore.runs import BiasCurve, Run
 from ldcore.validation import Floats
-
-REACHED = "as deep as asked"
-ENDED = "nothing was found beyond, so S ends here or its next value is too rare to find"
-TOO_SLOW = "the chains crossed too rarely beyond this; more sweeps may help"
-ROUNDED = "beyond this the function needs numbers closer to 0 or 1 than double precision holds"
 
 PULL = 0.7
 """Added to the log weight from each knot to the next, to hold a chain near the far end."""
@@ -35,38 +32,79 @@ STEEPEST = 2.5
 """A knot is added between two whose log weights differ by more than this, if S has values there."""
 
 
-def is_short(run: Run) -> bool:
-    """Whether a tail stopped before its depth and before its apparent end."""
-    return not run.equilibrated or not run.stopped.endswith((REACHED, ENDED))
+class Stop(StrEnum):
+    """Why a tail goes no further. The cache stores these words, so they must not change."""
+
+    REACHED = "as deep as asked"
+    ENDED = "nothing was found beyond, so S ends here or its next value is too rare to find"
+    TOO_SLOW = "the chains crossed too rarely beyond this; more sweeps may help"
+    ROUNDED = "beyond this the function needs numbers closer to 0 or 1 than double precision holds"
+    STUCK = "under this bias the chain does not equilibrate"
+    NO_TRIPS = "its chains did not travel between the typical values and the rare ones"
+    DISAGREE = "its independent chains disagree"
+    UNLINKED = "chains from other starts stayed at values of S that the runs could not reach"
+
+
+class Outcome(NamedTuple):
+    """The runs of one tail, ready for reweighting, and why they go no further."""
+
+    runs: list[Run]
+    stop: Stop
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the runs passed the sampler's checks."""
+        return all(run.equilibrated for run in self.runs)
 
 
 @dataclass(frozen=True)
 class Tail:
-    """Log `weights` at increasing `knots` of x = side * S. They are constant back to `inner`."""
+    """Log `weights` at increasing `knots` of x = side * S. They are constant back to `inner`.
+
+    `whole` is for a `LatticeChain`, whose S has no rounding error. The outer wall stands at the
+    last knot, or at `outer`, up to which the weights are constant too.
+    """
 
     side: int
     inner: float
     knots: Floats
     weights: Floats
+    whole: bool = False
+    outer: float | None = None
 
     @classmethod
-    def of(cls, side: int, bias: BiasCurve) -> "Tail":
+    def of(cls, side: int, bias: BiasCurve, whole: bool = False) -> "Tail":
         """The reverse of `bias`."""
         x, weights = side * bias.values[::side], bias.log_weights[::side]
-        return cls(side, x[0], x[1:], weights[1:])
+        if len(x) > 2 and weights[-1] == weights[-2]:
+            return cls(side, x[0], x[1:-1], weights[1:-1], whole, x[-1])
+        return cls(side, x[0], x[1:], weights[1:], whole)
 
     def bias(self, pull: float = 0.0, walled: bool = True) -> BiasCurve:
         """As a function of S. A wall lets in what differs from its value only by rounding."""
-        x = np.r_[self.inner - _rounding(self.inner), self.knots]
-        x[-1] += _rounding(x[-1])
+        x = np.r_[self.inner - self.slack(self.inner), self.knots]
+        x[-1] += self.slack(x[-1])
         weights = np.r_[self.weights[0], self.weights + pull * np.arange(len(self.knots))]
-        if not walled:
-            x, weights = np.r_[x, FAR], np.r_[weights, weights[-1]]
+        if (outer := self.outer if walled else FAR) is not None:
+            x, weights = np.r_[x, outer], np.r_[weights, weights[-1]]
         return BiasCurve(self.side * x[:: self.side], weights[:: self.side])
+
+    def slack(self, x: float) -> float:
+        """How far from x a value may lie, and still be x but for rounding.
+
+        That is 1e-8 of the gap between the knots there, whatever the unit and the origin of
+        S, plus the last few bits of a float.
+        """
+        if self.whole:  # any would do, but the walls seed the chains, and these are in caches
+            return 1e-12 * abs(x) + 1e-290
+        gaps = np.diff(self.knots, prepend=self.inner)
+        gap = gaps[min(int(self.knots.searchsorted(x)), len(gaps) - 1)]
+        return float(1e-8 * gap + 32 * np.spacing(abs(x)) + 1e-290)
 
     def up_to(self, last: int) -> "Tail":
         """Without the knots beyond that one."""
-        return replace(self, knots=self.knots[: last + 1], weights=self.weights[: last + 1])
+        kept = slice(last + 1)
+        return replace(self, knots=self.knots[kept], weights=self.weights[kept], outer=None)
 
     def levels(self, values: Floats) -> np.ndarray:
         """The nearest knot to each S."""
@@ -80,10 +118,6 @@ class Tail:
         return np.bincount(furthest, minlength=len(self.knots))[::-1].cumsum()[::-1]
 
 
-def _rounding(x: float) -> float:
-    return 1e-12 * abs(x) + 1e-290
-
-
 def climb(chain: WeightedChain, tail: Tail, moves: int) -> None:
     """Pull a chain to the far end, and fit its moves to the conditions there."""
     bias = tail.bias(PULL)
@@ -92,19 +126,31 @@ def climb(chain: WeightedChain, tail: Tail, moves: int) -> None:
         chain.adapt()
 
 
+def _traffic(levels: np.ndarray, count: int) -> tuple[Floats, Floats]:
+    """For each gap between `count` knots: the steps that crossed it, and their summed lengths."""
+    low, high = np.sort([levels[:-1], levels[1:]], axis=0)
+
+    def summed(amount: np.ndarray | None) -> Floats:
+        begun, ended = np.bincount(low, amount, count), np.bincount(high, amount, count)
+        return np.cumsum(begun - ended)[:-1]
+
+    return summed(None), summed(high - low)
+
+
 class Learner:
     """Learns one tail. Its `tail` has the weights that would visit every knot equally often.
 
     Attributes:
         calls: The moves made so far.
-        stopped: Why the tail cannot be extended; empty while it can.
+        stop: Why the tail cannot be extended; None while it can.
         records: S under the weights, since the last knot was added at the far end.
     """
 
     def __init__(self, chain: WeightedChain, side: int, bulk: Floats, budget: int) -> None:
         x = np.sort(side * bulk)
-        self.tail = Tail(side, x[0], x[[len(x) // 2]], np.zeros(1))
-        self.chain, self.calls, self.stopped = chain, 0, ""
+        self.tail = Tail(side, x[0], x[[len(x) // 2]], np.zeros(1), isinstance(chain, LatticeChain))
+        self.chain, self.calls = chain, 0
+        self.stop: Stop | None = None
         self.records, self._strain, self._budget = np.empty(0), np.empty(0), budget
         self._strained_knots = 0
         # For each gap between knots: crossings seen, time spent before it, distance moved across.
@@ -124,23 +170,23 @@ class Learner:
             x = tail.side * self.chain.wander(block, 1, bias)
             self.chain.adapt()
             self.calls += block
-            beyond = x > last + 3 * _rounding(last)
+            beyond = x > last + 3 * tail.slack(last)
             found.append(x[beyond])
-            at_last += int(np.count_nonzero(x >= last - _rounding(last)))
+            at_last += int(np.count_nonzero(x >= last - tail.slack(last)))
             entries += np.count_nonzero(beyond[1:] > beyond[:-1]) + ENTRIES * (beyond.mean() > 0.5)
         x = np.sort(np.concatenate(found))
         if entries < ENTRIES:  # only a chain that has dwelt at the last knot can call it the end
-            self.stopped = TOO_SLOW if x.size or at_last < block else ENDED
+            self.stop = Stop.TOO_SLOW if x.size or at_last < block else Stop.ENDED
         if x.size:
             is_tie = len(x) < 0.1 * at_last  # then the very next value needs a weight of its own
             knot = x[0 if is_tie else 3 * len(x) // 4]
-            rise = np.log(at_last / np.count_nonzero(x >= knot - _rounding(knot)))
+            rise = np.log(at_last / np.count_nonzero(x >= knot - tail.slack(knot)))
             self._insert(len(tail.knots), knot, tail.weights[-1] + rise)
             self.records, self._strain = np.empty(0), np.empty(0)
         is_strained = self.chain.inspect(1, 1, bias)[1, 0] > 0
         self._strained_knots = self._strained_knots + 1 if is_strained else 0
         if self._strained_knots == 5:
-            self.cut(max(len(self.tail.knots) - 5, 0), ROUNDED)
+            self.cut(max(len(self.tail.knots) - 5, 0), Stop.ROUNDED)
 
     def refine(self) -> None:
         """Walk under the weights, and correct each slope by the histogram on its two sides.
@@ -153,21 +199,14 @@ class Learner:
         values, strain = self.chain.inspect(moves // stride, stride, self.best().bias())
         self.calls += len(values) * stride
         self.records, self._strain = np.r_[self.records, values], np.r_[self._strain, strain]
-        levels, count = tail.levels(values), len(tail.knots)
-        visits = np.bincount(levels, minlength=count)
-        low, high = np.sort([levels[:-1], levels[1:]], axis=0)
-
-        def across(amount: np.ndarray | None) -> Floats:
-            return np.cumsum(np.bincount(low, amount, count) - np.bincount(high, amount, count))[
-                :-1
-            ]
-
+        levels = tail.levels(values)
+        visits = np.bincount(levels, minlength=len(tail.knots))
+        crossings, distance = _traffic(levels, len(tail.knots))
         # A gap that turns the chain back loses its standing, so that a trap is soon filled in.
-        crossings = across(None)
         blocked = (crossings == 0) & (visits[:-1] + visits[1:] > 0)
         self._seen[0, blocked] *= 0.7
         evidence = crossings + 0.5 * blocked
-        self._seen = 0.95 * self._seen + [evidence, visits[:-1] * ~blocked, across(high - low)]
+        self._seen = 0.95 * self._seen + [evidence, visits[:-1] * ~blocked, distance]
         excess = np.diff(np.log(visits + 0.5) - np.log(shares)).clip(-4, 4)
         correction = np.r_[0, np.cumsum(excess * evidence / (self._seen[0] + 0.5))]
         self.tail = replace(tail, weights=tail.weights - correction)
@@ -178,10 +217,10 @@ class Learner:
         weights = self.tail.weights + np.log(self._shares())
         return replace(self.tail, weights=weights - weights[0])
 
-    def cut(self, last: int, why: str) -> None:
+    def cut(self, last: int, why: Stop) -> None:
         """Give up the knots beyond that one."""
         if last < len(self.tail.knots) - 1:
-            self.tail, self._seen, self.stopped = self.tail.up_to(last), self._seen[:, :last], why
+            self.tail, self._seen, self.stop = self.tail.up_to(last), self._seen[:, :last], why
 
     def last_resolved(self) -> int:
         """The last knot before rounding of the state decides a noticeable part of the samples."""
@@ -216,7 +255,7 @@ class Learner:
         for gap in np.flatnonzero(is_wide & (np.abs(np.diff(weights)) > STEEPEST))[::-1]:
             low, high = knots[gap : gap + 2]
             inside = x[np.abs(x - (low + high) / 2) < 0.3 * (high - low)]
-            if inside.size and high - low > 100 * _rounding(high):
+            if inside.size and high - low > 100 * self.tail.slack(high):
                 knot = np.sort(inside)[len(inside) // 2]
                 self._seen[:, gap] = UNTRIED
                 self._insert(gap + 1, knot, float(np.interp(knot, knots, weights)))

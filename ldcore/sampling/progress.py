@@ -81,10 +81,15 @@ class _NotebookLine:
             self._handle.update({"text/plain": ""}, raw=True)
 
 
+def is_shown(show: bool) -> bool:
+    """Whether both the caller and the environment want to hear of progress."""
+    return show and os.environ.get("LDCORE_PROGRESS") != "0"
+
+
 @contextmanager
 def announcer(show: bool) -> Iterator[Callable[[str], None]]:
     """Yield a function that says how long work is getting on."""
-    if not show or os.environ.get("LDCORE_PROGRESS") == "0":
+    if not is_shown(show):
         yield lambda text: None
         return
     line = _NotebookLine() if "ipykernel.zmqshell" in sys.modules else None
@@ -100,7 +105,7 @@ def progress_bar(
     tasks: Sequence[Task], workers: int, show: bool
 ) -> Iterator[Callable[[Task], Any]]:
     """Announce long work, and yield a function to call with each finished task."""
-    if not show or os.environ.get("LDCORE_PROGRESS") == "0":
+    if not is_shown(show):
         yield lambda task: None
         return
     line = _NotebookLine() if "ipykernel.zmqshell" in sys.modules else None

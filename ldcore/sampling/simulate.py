@@ -4,6 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ldcore.exceptions import InputError, LdcoreWarning
@@ -12,13 +13,23 @@ from ldcore.models.protocols import LatticeChain
 from ldcore.runs import Run
 from ldcore.sampling import flat, tails
 from ldcore.sampling.exponential import MAX_THINNING, ExponentialTask
-from ldcore.sampling.learning import is_short
+from ldcore.sampling.guides import explore, settle
+from ldcore.sampling.learning import Stop
 from ldcore.sampling.workers import CacheOption, Resources
-from ldcore.validation import finite_list, size_list, whole_number
+from ldcore.validation import finite_list, finite_number, grid, size_list, whole_number
 
 PerSize = int | Callable[[int], int]
 
 NODES_PER_WINDOW = 100
+
+MAX_BIASES = 10_000
+"""The most values of q in one call. Each is a run of its own at every size."""
+
+MAX_SAMPLES = 1_000_000_000
+"""The most samples in one call of `simulate`, all runs together: 8 GB."""
+
+MAX_SWEEPS = 1_000_000_000
+"""The most sweeps at one size. A window records S after each."""
 
 
 def simulate(
@@ -41,9 +52,10 @@ def simulate(
 
     Args:
         model: What to sample.
-        sizes: The system sizes N.
-        q: The biases. One that is listed twice gives two independent runs.
-        n_samples: Samples in each run, or a function of the size that gives their number.
+        sizes: The system sizes N, each at most 1e7.
+        q: The biases, at most 10,000. One that is listed twice gives two independent runs.
+        n_samples: Samples in each run, or a function of the size that gives their number. All
+            runs together may have 1e9.
         seed: With the settings of a run, it fixes the samples, on any number of cores.
         max_thinning: The most sweeps to spend on one sample before a run is given up.
         cache: True for `cache_directory()`, another folder, or False to store nothing.
@@ -53,6 +65,11 @@ def simulate(
 
     Returns:
         The runs, size by size, each in the order of `q`.
+
+    Example:
+        >>> runs = ld.simulate(ld.models.Binomial(), sizes=[20, 40], q=[-1, 0, 1], cache=False)
+        >>> [(run.size, run.q, run.n_samples) for run in runs[:2]]
+        [(20, -1.0, 1000), (20, 0.0, 1000)]
     """
     tasks = exponential_tasks(model, sizes, q, n_samples, seed, max_thinning)
     runs = Resources(cache, n_jobs, scheduler, progress).run(tasks)
@@ -76,25 +93,35 @@ def simulate_flat(
     """Sample a wide range of S about evenly, with weights learned from the chain itself.
 
     It finds each tail by itself, and two independent chains sample it. `run.stopped` says how deep
-    they got and why they went no further. A tail is cut back to where they made ten round trips,
-    with a warning. Chains that disagree come back with `equilibrated=False`. A `Chain` of your own
-    that knows only the bias exp(q S) gets a ladder of such biases instead.
+    they got and why they went no further. A tail is kept as far as its two chains made ten round
+    trips between them, and at least three each; a trip counts if it went that far or further. A
+    tail that this leaves clearly short of the depth brings a warning. Chains that disagree come
+    back with `equilibrated=False`. A `Chain` of your own that knows only the bias exp(q S) gets a
+    ladder of such biases instead.
 
     Unless `depth` is given, a built-in model is sampled over all of S = 0, ..., N, in windows that
     must each make three round trips. The other arguments are those of `simulate`.
 
     Args:
-        sweeps: Sweeps for each size, in all, or a function of the size. A sweep is one move for
-            each entry of the state. Tails get 4e7 moves by default, or 4e6 in plain Python, and up
-            to a quarter of them go into learning. Windows get 100,000 sweeps, and learn in a tenth.
+        sweeps: Sweeps for each size, in all, or a function of the size; at most 1e9. Tails get 4e7
+            moves by default, or 4e6 in plain Python, and up to a quarter of them go into learning.
+            Windows get 100,000 sweeps, and learn in a tenth.
         depth: Follow each tail down to a probability of 10^-depth, or to its end. By default 50.
         windows: How many overlapping windows cover 0, ..., N, or a function of the size. The
             default is one for every 100 values of S.
 
     Returns:
-        The runs, size by size, each with its weights in `bias` and its `round_trips`.
+        The runs, size by size, each with its weights in `bias` and its own `round_trips`.
+
+    Example:
+        >>> coins = ld.models.Binomial(c=0)
+        >>> runs = ld.simulate_flat(coins, [40], sweeps=20_000, depth=10, cache=False)
+        >>> print(runs[-1].stopped)  # doctest: +ELLIPSIS
+        the upper tail reached S = ..., at P = 1e-1...: as deep as asked
     """
     where, checked = Resources(cache, n_jobs, scheduler, progress), _checked_sizes(model, sizes)
+    if sweeps is not None:  # checked before a chain is compiled
+        sweeps = {n: _per_size("sweeps", sweeps, n, 1, MAX_SWEEPS) for n in checked}.__getitem__
     if depth is None and issubclass(tails.chain_type(model, checked[0]), LatticeChain):
         sweeps = 100_000 if sweeps is None else sweeps
         runs = where.run(flat_tasks(model, sizes, sweeps, seed, windows))
@@ -102,26 +129,33 @@ def simulate_flat(
         return runs
     if windows is not None:
         raise InputError("windows are for the whole range of a built-in model. Leave them out.")
+    if (depth := finite_number("depth", 50 if depth is None else depth)) <= 0:
+        raise InputError(f"depth must be positive, as in depth=50 for P = 1e-50; got {depth:g}.")
+    seed = whole_number("seed", seed, minimum=0)
     moves = {size: _moves(model, size, sweeps) for size in checked}
-    depth = 50 if depth is None else depth
-    guides = tails.explore(model, checked, seed, where, depth, calls=lambda size: moves[size] // 8)
-    count = Counter(guide.size for guide in guides)
-    orders = [
-        (guide, 3 * moves[guide.size] // (8 * count[guide.size]), replica)
-        for guide in guides
-        for replica in range(2)
+    tasks = [
+        tails.ExploreTask(model, size, seed, side, depth * np.log(10), -np.inf, moves[size] // 8)
+        for size in checked
+        for side in (-1, 1)
     ]
-    runs = tails.settle(guides, tails.draw(model, orders, seed, where))
-    if short := dict.fromkeys(f"N = {run.size}: {run.stopped}." for run in runs if is_short(run)):
-        message = " ".join(["Not every tail was followed to its end or to the depth.", *short])
+    guides = explore(tasks, where)
+    count = Counter(guide.size for guide in guides)
+    lengths = [3 * moves[guide.size] // (8 * count[guide.size]) for guide in guides]
+    chains = where.run(
+        [g.chain(n, k) for g, n in zip(guides, lengths, strict=True) for k in (0, 1)]
+    )
+    outcomes = settle(guides, [chains[i : i + 2] for i in range(0, len(chains), 2)])
+    short = [run for o in outcomes if o.stop not in (Stop.REACHED, Stop.ENDED) for run in o.runs]
+    if reasons := dict.fromkeys(f"N = {run.size}: {run.stopped}." for run in short):
+        message = " ".join(["Not every tail was followed to its end or to the depth.", *reasons])
         warnings.warn(message, LdcoreWarning, stacklevel=2)
-    return runs
+    return [run for outcome in outcomes for run in outcome.runs]
 
 
 def _moves(model: Model, size: int, sweeps: PerSize | None) -> int:
     if sweeps is None:
         return 8 * tails.default_calls(model, size)
-    return _per_size("sweeps", sweeps, size, minimum=1) * model.sweep_length(size)
+    return _per_size("sweeps", sweeps, size, 1, MAX_SWEEPS) * model.sweep_length(size)
 
 
 def exponential_tasks(
@@ -133,19 +167,16 @@ def exponential_tasks(
     max_thinning: int = MAX_THINNING,
 ) -> list[ExponentialTask]:
     """What `simulate` would run, with every argument checked."""
-    biases = (finite_list("q", q) + 0.0).tolist()
+    biases = (finite_list("q", grid("q", q, MAX_BIASES)) + 0.0).tolist()
+    seed, max_thinning = whole_number("seed", seed, 0), whole_number("max_thinning", max_thinning)
+    checked = _checked_sizes(model, sizes)
+    samples = {size: _per_size("n_samples", n_samples, size, 2, MAX_SAMPLES) for size in checked}
+    whole_number("n_samples, over all runs,", len(biases) * sum(samples.values()), 2, MAX_SAMPLES)
+    replicas = [biases[:position].count(bias) for position, bias in enumerate(biases)]
     return [
-        ExponentialTask(
-            model,
-            size,
-            whole_number("seed", seed, minimum=0),
-            bias,
-            _per_size("n_samples", n_samples, size, minimum=2),
-            whole_number("max_thinning", max_thinning),
-            replica=biases[:position].count(bias),
-        )
-        for size in _checked_sizes(model, sizes)
-        for position, bias in enumerate(biases)
+        ExponentialTask(model, size, seed, bias, samples[size], max_thinning, replica)
+        for size in checked
+        for bias, replica in zip(biases, replicas, strict=True)
     ]
 
 
@@ -156,10 +187,10 @@ def flat_tasks(
     tasks = []
     for size in _checked_sizes(model, sizes):
         default = max(1, round(size / NODES_PER_WINDOW))
-        count = _per_size("windows", default if windows is None else windows, size, minimum=1)
+        count = _per_size("windows", default if windows is None else windows, size, 1, np.inf)
         if count > max(1, size // 8):
             raise InputError(f"windows must be at most {max(1, size // 8)} at size {size}.")
-        share = _per_size("sweeps", sweeps, size, minimum=3 * count) // count
+        share = _per_size("sweeps", sweeps, size, 3 * count, MAX_SWEEPS) // count
         for low, high in flat.windows(size, count):
             tasks.append(
                 flat.FlatTask(model, size, whole_number("seed", seed, 0), low, high, share)
@@ -176,8 +207,8 @@ def _checked_sizes(model: Model, sizes: ArrayLike) -> list[int]:
     return checked
 
 
-def _per_size(name: str, setting: PerSize, size: int, minimum: int) -> int:
-    return whole_number(name, setting(size) if callable(setting) else setting, minimum)
+def _per_size(name: str, setting: PerSize, size: int, least: int, most: float) -> int:
+    return whole_number(name, setting(size) if callable(setting) else setting, least, most)
 
 
 def _warn_unsettled(runs: Sequence[Run], remedy: str) -> None:

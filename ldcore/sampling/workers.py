@@ -40,9 +40,13 @@ class Resources:
         n_jobs = self.n_jobs
         if n_jobs != -1:
             n_jobs = whole_number("n_jobs, unless -1 for all cores,", n_jobs)
-        folder = cache_directory() if self.cache is True else self.cache
-        store = Cache(Path(folder).expanduser().absolute()) if folder else None
+        store = self.store()
         return run_tasks(tasks, store, n_jobs, self.scheduler, self.progress) if tasks else []
+
+    def store(self) -> Cache | None:
+        """The cache, if there is one."""
+        folder = cache_directory() if self.cache is True else self.cache
+        return Cache(Path(folder).expanduser().absolute()) if folder else None
 
 
 @plain_interrupts()

@@ -3,20 +3,29 @@
 import warnings
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 import pytest
 
 import ldcore as ld
-from ldcore.analysis import effort
+from ldcore.analysis import budget
 from ldcore.analysis import measure as module
 from ldcore.models import Binomial, Chain, ErdosRenyi, FunctionModel, Model
+from ldcore.sampling import stock
+from ldcore.sampling.learning import Learner
 from ldcore.sampling.tails import TailTask
 
 COINS, SIZES, S = Binomial(c=0), [8, 12, 16, 24], [0.5, 0.75]
 
 
 def measure(tolerance, f=COINS, sizes=SIZES, s=S, **options):
-    options = {"form": "log", "n_jobs": 1, "progress": False, "budget": 4e6} | options
+    options = {
+        "form": "log",
+        "n_jobs": 1,
+        "progress": False,
+        "budget": 4e6,
+        "cache": False,
+    } | options
     return ld.measure(f, sizes, s, tolerance, **options)
 
 
@@ -54,8 +63,8 @@ def test_a_tighter_tolerance_draws_only_the_further_chains_on_any_cores(tmp_path
 
 
 def test_the_moves_go_to_the_tail_and_the_sizes_that_add_most_to_the_error():
-    rate = measure(0.02)
-    assert moves(rate, tail="upper") > 2 * moves(rate, tail="lower")
+    rate = measure(0.01, s=[0.2, 0.5, 0.6, 0.75], budget=2e7)
+    assert moves(rate, tail="upper") > 2 * moves(rate, tail="lower") > 0
     lever = np.abs(rate.fits[0].response) / SIZES
     assert moves(rate, SIZES[lever.argmax()]) > 1.5 * moves(rate, SIZES[lever.argmin()])
 
@@ -121,11 +130,121 @@ def test_a_built_in_model_whose_rate_function_is_not_convex():
     assert rate.reliable.all() and (np.abs(rate.value - graph.rate(rate.s)) < 3 * rate.error).all()
 
 
-def test_long_work_says_how_long_it_will_take(monkeypatch, capsys):
+def test_long_work_says_once_how_long_it_will_take(monkeypatch, capsys, tmp_path):
     monkeypatch.setattr(module, "LONG", 0.0)
     monkeypatch.delenv("LDCORE_PROGRESS", raising=False)
-    measure(0.03, progress=True)
-    assert "aiming at 0.03: about" in capsys.readouterr().err
+    for estimates in (1, 0):
+        measure(0.03, progress=True, cache=tmp_path)
+        assert capsys.readouterr().err.count("about") == estimates
+
+
+def test_a_budget_in_seconds_is_used_and_kept(monkeypatch, drawn):
+    """The clock counts the moves of the chains, at a million a second."""
+    monkeypatch.setattr(budget, "monotonic", lambda: sum(task.calls for task in drawn) / 1e6)
+    monkeypatch.setattr(budget, "estimate_seconds", lambda tasks, workers: 0.7e-6)
+    with pytest.warns(ld.LdcoreWarning, match="Raise `seconds`"):
+        measure(1e-4, budget=None, seconds=10, cache=False)
+    assert 7 < budget.monotonic() <= 10
+
+
+@pytest.mark.filterwarnings("ignore:The budget is spent")
+def test_without_sizes_it_adds_larger_ones_and_finds_them_again(tmp_path, drawn):
+    options = {"sizes": None, "s": [0.3, 0.4, 0.5], "form": "auto", "cache": tmp_path}
+    assert {run.size for run in measure(0.5, budget=1e7, **options).runs} == {12, 18, 26, 38, 54}
+    rate, count = measure(0.001, budget=1e7, **options), len(drawn)
+    assert rate.runs[-1].size > 54 and rate.reliable.all()
+    assert (np.abs(rate.value - COINS.rate(rate.s)) < 4 * rate.error).all()
+    assert np.array_equal(measure(0.001, budget=1e7, **options).value, rate.value)
+    assert len(drawn) == count
+
+
+def test_the_first_sizes_suit_the_speed_and_the_model():
+    assert [module._larger(COINS, 2, size) for size in (0, 4, 5, 6)] == [4, 5, 6, 8]
+    assert [module._larger(COINS, np.log, size) for size in (0, 16)] == [16, 32]
+    assert module._larger(ErdosRenyi(20), 1, 0) == 22
+
+
+def samples(rate):
+    return {run.values.tobytes() for run in rate.runs}
+
+
+@pytest.mark.filterwarnings("ignore:The budget is spent")
+@pytest.mark.parametrize("passed_in", [False, True])
+@pytest.mark.parametrize(
+    "more", [{"sizes": [*SIZES, 32]}, {"budget": 6e6}, {"s": [0.5, 0.75, 0.95]}, {"s": [0.1, *S]}]
+)
+def test_more_work_keeps_every_run_and_draws_none_twice(more, passed_in, tmp_path, drawn):
+    options = {"budget": 1.5e6, "cache": not passed_in and tmp_path}
+    first = measure(1e-4, **options)
+    second = measure(1e-4, runs=first.runs if passed_in else (), **options | more)
+    assert samples(first) < samples(second)
+    assert len(drawn) == len(second.runs) == len(samples(second))
+    old = np.isin(second.s, S)
+    assert second.reliable[old].all() and (second.error[old] < 1.2 * first.error).all()
+
+
+def test_runs_that_are_both_passed_in_and_cached_count_once(tmp_path):
+    first = measure(0.03, cache=tmp_path)
+    ld.write_runs(first.runs, tmp_path / "runs.csv")
+    for runs in (first.runs, first.runs[1::2], ld.read_runs(tmp_path / "runs.csv")):
+        assert np.array_equal(measure(0.03, runs=runs, cache=tmp_path).error, first.error)
+
+
+def test_runs_of_another_function_are_refused():
+    runs = ld.simulate(FunctionModel(np.max), [8], [1.0], 20, cache=False, n_jobs=1)
+    with pytest.raises(ld.InputError, match="another function"):
+        measure(0.1, np.sum, runs=runs)
+
+
+@pytest.mark.parametrize("text", ["", "[[1, 2]]", "{", "7", '[["a", 1, 1, 1, 1]]'])
+def test_a_damaged_list_of_runs_in_the_cache_loses_nothing(text, tmp_path, drawn):
+    first, count = measure(0.04, cache=tmp_path), len(drawn)
+    lists = list(tmp_path.rglob("*.json"))
+    for path in lists:
+        path.write_text(text)
+    assert len(lists) == len(SIZES) and samples(measure(0.04, cache=tmp_path)) == samples(first)
+    assert len(drawn) == count
+
+
+@pytest.mark.parametrize(("s", "tail"), [([0.5, 0.75], "upper"), ([0.05], "lower")])
+def test_nothing_is_spent_on_a_tail_that_s_does_not_touch(s, tail, monkeypatch):
+    sides = set()
+    extend = Learner.extend
+    monkeypatch.setattr(Learner, "extend", lambda self: sides.add(self.tail.side) or extend(self))
+    rate = measure(0.05, sizes=[20, 40, 60, 80], s=s, cache=False)
+    assert rate.reliable.all() and len(sides) == 1 and moves(rate, tail=tail) == moves(rate)
+    exact = [COINS.finite_rate(s[0], size) for size in (20, 40, 60, 80)]
+    assert (np.abs(rate.fits[0].values - exact) < 4 * rate.fits[0].errors).all()
+
+
+def test_a_size_that_misses_a_point_does_not_spoil_it():
+    @numba.njit
+    def gapped(u):
+        """As for isolated nodes, S = N - 1 cannot occur."""
+        heads = (u < 0.5).sum()
+        return heads + (heads == len(u) - 1)
+
+    rate = measure(0.05, gapped, [10, 20, 30, 40, 50], [0.7, 0.9], budget=1e7)
+    assert rate.reliable.all() and list(rate.fits[1].sizes) == [20, 30, 40, 50]
+
+
+def test_small_sizes_do_not_vouch_for_what_the_largest_cannot_do():
+    model = FunctionModel(numba.njit(lambda u: min((u < 0.25).sum(), 16)))
+    rate = measure(0.05, model, [8, 10, 12, 16, 32], [0.375, 0.75])
+    assert rate.reliable.tolist() == [True, False]
+
+
+def test_a_law_that_is_sampled_to_its_ends_is_not_flagged():
+    rate = measure(0.05, FunctionModel(lambda u, size: size * u[0], 1), s=[0.5], budget=4e5)
+    assert rate.reliable and abs(rate.value) < 4 * rate.error
+
+
+def test_a_typical_value_at_the_end_of_the_range_is_not_flagged():
+    model = FunctionModel(numba.njit(lambda u: max((u < 0.25).sum() - len(u) // 2, 0)))
+    rate = measure(0.05, model, s=[0.25])
+    assert rate.reliable
+    exact = [COINS.finite_rate(0.75, size) for size in SIZES]
+    assert (np.abs(rate.fits[0].values - exact) < 4 * rate.fits[0].errors).all()
 
 
 @pytest.mark.parametrize(
@@ -142,11 +261,13 @@ def test_long_work_says_how_long_it_will_take(monkeypatch, capsys):
         ({"speed": -1}, "speed must be positive"),
         ({"scale": lambda size: 0}, "scale must be positive"),
         ({"budget": 60}, "budget, in moves,"),
+        ({"seconds": 0}, "seconds must be positive"),
+        ({"runs": [1, 2]}, "runs must be a list"),
         ({"form": "cubic"}, "form must be"),
     ],
 )
 def test_bad_input_is_refused_before_any_sampling(options, message, monkeypatch):
-    monkeypatch.delattr(effort, "explore")
+    monkeypatch.delattr(stock, "explore")
     with pytest.raises(ld.InputError, match=message):
         measure(**{"tolerance": 0.1} | options)
 

@@ -1,5 +1,6 @@
 """Flat sampling of any model: the law that comes out, and what it says where it cannot go on."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numba
@@ -10,7 +11,8 @@ from scipy import special, stats
 import ldcore as ld
 from ldcore.models import Chain, ErdosRenyi, FunctionModel, Model, MoveModel
 from ldcore.sampling import tails
-from ldcore.sampling.learning import ENDED, REACHED, ROUNDED, TOO_SLOW, Learner
+from ldcore.sampling.guides import explore, settle
+from ldcore.sampling.learning import Learner, Stop
 from ldcore.sampling.workers import Resources
 from tests import tail_models
 
@@ -47,7 +49,7 @@ def assert_right(runs, values, exact):
 
 def test_a_negative_gapped_lattice_is_followed_to_both_ends():
     runs = ld.simulate_flat(ZOO, [GAPPED], 40_000, **HERE)
-    assert len(runs) == 4 and all(run.stopped.endswith(ENDED) for run in runs)
+    assert len(runs) == 4 and all(run.stopped.endswith(Stop.ENDED) for run in runs)
     assert "S = -7.2, at P = 1e-13" in runs[0].stopped  # 0.3^24 is 2.8e-13
     low = np.arange(GAPPED + 1)
     exact = stats.binom.logpmf(low, GAPPED, 0.3) - np.log(0.5)  # per unit of S
@@ -56,7 +58,7 @@ def test_a_negative_gapped_lattice_is_followed_to_both_ends():
 
 def test_a_continuous_law_is_followed_to_the_depth_and_little_further():
     runs = ld.simulate_flat(ZOO, [WAITING], 300_000, depth=15, **HERE)
-    assert all(run.stopped.endswith(REACHED) for run in runs)
+    assert all(run.stopped.endswith(Stop.REACHED) for run in runs)
     law, ensemble = stats.gamma(WAITING), ld.reweight(runs)
     low, high = ensemble.sampled_range
     assert 1e-21 < law.cdf(low) < 1e-15 and 1e-21 < law.sf(high) < 1e-15
@@ -77,7 +79,7 @@ def test_a_last_knot_that_the_chain_never_visits_is_not_called_the_end():
     learner = Learner(chain, 1, chain.advance(200, WAITING, 0.0)[0], budget=20_000)
     learner._insert(1, knot=60.0, weight=0.0)  # as after a lucky jump, with far too little weight
     learner.extend()
-    assert learner.stopped == TOO_SLOW
+    assert learner.stop is Stop.TOO_SLOW
 
 
 def test_a_constant_has_probability_one():
@@ -89,7 +91,7 @@ def test_a_constant_has_probability_one():
 def test_a_heavy_tail_stops_before_rounding_spoils_it():
     with pytest.warns(ld.LdcoreWarning, match="double precision"):
         runs = ld.simulate_flat(ZOO, [HEAVY], 500_000, depth=25, **HERE)
-    assert runs[-1].stopped.endswith(ROUNDED) and 1e9 < runs[-1].values.max() < 1e15
+    assert runs[-1].stopped.endswith(Stop.ROUNDED) and 1e9 < runs[-1].values.max() < 1e15
 
 
 def test_too_few_sweeps_give_a_shallower_tail_and_a_warning():
@@ -119,19 +121,31 @@ def test_the_samples_are_the_same_compiled_or_not_cached_or_not_on_any_cores(tmp
 
 def test_chains_that_disagree_are_left_out():
     where = Resources(**HERE)
-    _, guide = tails.explore(ZOO, [GAPPED], 1, where, calls=100_000)
-    one, two = tails.draw(ZOO, [(guide, 500_000, replica) for replica in (0, 1)], 1, where)
-    assert all(run.equilibrated for run in tails.settle([guide], [one, two]))
+    (guide,) = explore([tails.ExploreTask(ZOO, GAPPED, 1, 1, 100.0, -np.inf, 100_000)], where)
+    one, two = where.run([guide.chain(500_000, replica) for replica in (0, 1)])
+    assert settle([guide], [[one, two]])[0].is_sound
     lingering = replace(two, values=np.repeat(two.values, 1 + 3 * (two.values > 3)))
-    for run in tails.settle([guide], [one, lingering]):
+    for run in settle([guide], [[one, lingering]])[0].runs:
         assert not run.equilibrated and "disagree" in run.stopped
 
 
 def test_a_range_can_be_asked_for_in_place_of_a_depth():
-    lower, upper = tails.explore(
-        ZOO, [WAITING], 1, Resources(**HERE), cover=lambda size: (1, 60), calls=200_000
-    )
-    assert 0.05 < lower.bias.values[0] < 1 and 60 < upper.bias.values[-1] < 80
+    ends = {-1: -1.0, 1: 60.0}
+    tasks = [tails.ReachTask(ZOO, WAITING, 1, side, 4.6, ends[side], 200_000) for side in ends]
+    lower, upper = explore(tasks, Resources(**HERE))
+    assert 0.05 < lower.span[-1] < 1 and 60 < upper.span[-1] < 80
+
+
+@pytest.mark.filterwarnings("ignore:Not every tail")
+def test_every_tail_that_is_kept_made_the_promised_round_trips():
+    models = (ZOO, WAITING, 10_000), (ErdosRenyi(2), 100, 300), (ErdosRenyi(0.5), 100, 1000)
+    trips = []
+    for (model, size, sweeps), seed in itertools.product(models, range(3)):
+        runs = ld.simulate_flat(model, [size], sweeps, seed, depth=50, **HERE)
+        trips += [run.round_trips for run in runs if run.equilibrated]
+    pairs = np.reshape(trips, (-1, 2))
+    assert len(pairs) > 12 and pairs.min() >= 3
+    assert pairs.sum(axis=1).min() in (10, 11), "the tails must be short enough to test the rule"
 
 
 def test_a_built_in_model_takes_a_depth():

@@ -1,0 +1,156 @@
+"""Flat sampling of any model: `explore` gives guides, chains follow them, `settle` judges those.
+
+Any number of independent chains can be drawn under one guide, each cached on its own.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+from scipy import special
+
+from ldcore.models.protocols import LatticeChain, WeightedChain
+from ldcore.runs import BiasCurve, Run
+from ldcore.sampling import ladder
+from ldcore.sampling.ladder import Rung
+from ldcore.sampling.learning import Outcome, Stop, Tail
+from ldcore.sampling.tails import MARGIN, ROUND_TRIPS, SIDES, ExploreTask, TailTask, chain_type
+from ldcore.sampling.workers import Resources
+from ldcore.timeseries import statistical_inefficiency
+from ldcore.validation import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """What exploring one tail has found.
+
+    Attributes:
+        task: What was asked for.
+        bias: The weights, between two walls.
+        stop: Why they go no further.
+        calls: The moves that it took to learn them.
+        typical: The S to which chains from several starts relaxed without a bias.
+    """
+
+    task: ExploreTask
+    bias: BiasCurve
+    stop: Stop
+    calls: int
+    typical: Floats
+
+    @property
+    def size(self) -> int:
+        """The system size N."""
+        return self.task.size
+
+    @property
+    def side(self) -> int:
+        """1 for the upper tail, -1 for the lower."""
+        return self.task.side
+
+    @property
+    def span(self) -> Floats:
+        """The S of its first and its last knot."""
+        return self.side * self.tail.knots[[0, -1]]
+
+    @cached_property
+    def tail(self) -> Tail:
+        """The weights, seen from the median outward."""
+        whole = issubclass(chain_type(self.task.model, self.size), LatticeChain)
+        return Tail.of(self.task.side, self.bias, whole)
+
+    def chain(self, calls: int, replica: int) -> TailTask:
+        """A chain of about that many moves. Each replica is independent of the others."""
+        task, curve = self.task, (tuple(self.bias.values), tuple(self.bias.log_weights))
+        return TailTask(task.model, task.size, task.seed, task.side, curve, calls, replica)
+
+    def judge(self, runs: Sequence[Run]) -> Outcome:
+        """Cut its chains back to where they made enough round trips, and compare them.
+
+        Dropping the samples beyond a knot leaves a chain for the same weights with a wall there.
+        """
+        tail, bias, stop = self.tail, self.bias, self.stop
+        trips = np.array([tail.round_trips(run.values) for run in runs])
+        second_most = np.sort(trips, axis=0)[-min(2, len(runs))]
+        last = np.count_nonzero((trips.sum(axis=0) >= ROUND_TRIPS) & (second_most >= 3)) - 1
+        if 0 < last < len(tail.knots) - 1:
+            if stop is not Stop.REACHED or tail.weights[-1] - tail.weights[last] >= MARGIN / 2:
+                stop = Stop.TOO_SLOW
+            tail = tail.up_to(int(last))
+            bias = tail.bias()
+        kept = []
+        for run, made in zip(runs, trips[:, len(tail.knots) - 1].tolist(), strict=True):
+            if (values := run.values[bias(run.values) > -np.inf]).size > 1:
+                kept.append(replace(run, values=values, bias=bias, round_trips=made))
+        if last < 1 < len(tail.knots):
+            stop = Stop.NO_TRIPS
+        elif not _agree(tail, kept, trips[:, last].sum()):
+            stop = Stop.DISAGREE
+        is_sound = stop not in (Stop.NO_TRIPS, Stop.DISAGREE)
+        fate = f"is left out: {stop}; more sweeps may help"
+        if is_sound:
+            fate = f"reached {_reach(tail, bias, np.concatenate([r.values for r in kept]))}: {stop}"
+        if stop is Stop.ENDED:  # no wall hides anything, which tells `reweight` that S ends here
+            bias = tail.bias(walled=False)
+        stopped = f"the {SIDES[tail.side]} tail {fate}"
+        return Outcome(
+            [replace(r, bias=bias, equilibrated=is_sound, stopped=stopped) for r in kept], stop
+        )
+
+
+def explore(tasks: Sequence[ExploreTask], where: Resources) -> Sequence[Guide | Rung]:
+    """A guide for each task; or rungs of a ladder, if the chain knows only exponential biases."""
+    if tasks and not issubclass(chain_type(tasks[0].model, tasks[0].size), WeightedChain):
+        return ladder.explore(tasks, where)
+    return [
+        Guide(task, cast(BiasCurve, run.bias), Stop(run.stopped), run.calls, run.values)
+        for task, run in zip(tasks, where.run(tasks), strict=True)
+    ]
+
+
+def settle(guides: Sequence[Guide | Rung], chains: Sequence[Sequence[Run]]) -> list[Outcome]:
+    """What the chains of each guide can vouch for.
+
+    If a typical S is out of their reach, even the total probability at that size is unknown.
+    """
+    outcomes = [guide.judge(runs) for guide, runs in zip(guides, chains, strict=True)]
+    for guide in guides:
+        good = [i for i, g in enumerate(guides) if g.size == guide.size and outcomes[i].is_sound]
+        if good and isinstance(guide, Guide):
+            tail = guide.tail
+            furthest = max((tail.side * run.values).max() for i in good for run in outcomes[i].runs)
+            if (tail.side * guide.typical > furthest + tail.slack(furthest)).any():
+                for i in good:
+                    stopped = Stop.UNLINKED.value
+                    runs = [
+                        replace(r, equilibrated=False, stopped=stopped) for r in outcomes[i].runs
+                    ]
+                    outcomes[i] = Outcome(runs, Stop.UNLINKED)
+    return outcomes
+
+
+def _reach(tail: Tail, bias: BiasCurve, values: Floats) -> str:
+    log_p, levels = -bias(values), tail.levels(values)
+    depth = special.logsumexp(log_p[levels == levels.max()]) - special.logsumexp(log_p)
+    return f"S = {tail.side * max(tail.side * values):.6g}, at P = 1e{depth / np.log(10):.0f}"
+
+
+def _agree(tail: Tail, runs: Sequence[Run], trips: int) -> bool:
+    """An analysis of variance: do the chains spend their time alike, given their correlation?
+
+    Time is counted in moves, since long chains record less often than short ones.
+    """
+    levels, strides = [tail.levels(run.values) for run in runs], [run.thinning for run in runs]
+    moves = np.multiply([len(series) for series in levels], strides)
+    top = max(series.max() for series in levels)
+    for cut in {0, top // 2, max(top - 1, 0)} if len(levels) > 1 and top else ():
+        beyond = [series > cut for series in levels]
+        means = np.array([series.mean() for series in beyond])
+        variances = np.multiply([b.var() * statistical_inefficiency(b) for b in beyond], strides)
+        within = np.average(variances, weights=moves)
+        between = moves @ (means - np.average(means, weights=moves)) ** 2 / (len(runs) - 1)
+        if between > within * special.fdtri(len(runs) - 1, max(trips, 1), 1 - 1e-5):
+            return False
+    return True
