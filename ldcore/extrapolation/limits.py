@@ -76,7 +76,7 @@ class Survey:
         """
         speeds, seen = self.sizes.speeds, []
         for side in (-1, 1) if self.variable == "s" else (0,):
-            on_side = side * (self.grid - self.origin) >= 0
+            on_side = (side * (self.grid - self.origin) >= 0) & ~self._in_transition(self.grid)
             if power := wrong_exponent(speeds, self._values[on_side], self._errors[on_side]):
                 where = f"{'Above' if side > 0 else 'Below'} s = {self.origin:.3g}, ln P"
                 what = where if side else "ln <exp(qS)>"
@@ -113,10 +113,9 @@ class Survey:
             doubts = [f"N = {e.size}: {one.reason[t]}" for e, one in pairs if one.reason[t]]
             reasons.append("; ".join(filter(None, [*doubts[-1:], fit.reason])))
         value, error = np.transpose([(fit.value, fit.error) for fit in fits])
-        reason = np.array(reasons, object)
-        for low, high in self.transitions:
-            inside = (low < at) & (at < high) & ((at != self.origin) | (quantity == "mean"))
-            reason = join_reasons(reason, reason_where(inside, "a transition moves past this q"))
+        is_exact = (at == self.origin) & (quantity == "scgf")
+        moving = reason_where(self._in_transition(at) & ~is_exact, "a transition moves past this q")
+        reason = join_reasons(np.array(reasons, object), moving)
         if quantity == "mean":
             low, high = self.sizes.possible_range()
             outside = (value < low) | (value > high)
@@ -163,6 +162,10 @@ class Survey:
             for index, fit in zip(t, some, strict=True):
                 fits[index] = fit
         return fits, found
+
+    def _in_transition(self, q: Floats) -> np.ndarray:
+        lows, highs = np.reshape(self.transitions, (-1, 2)).T
+        return ((lows < q[:, None]) & (q[:, None] < highs)).any(axis=1)
 
     def _shares(self) -> Floats:
         """How much of the curve lies before each point of `grid`."""

@@ -41,10 +41,10 @@ def find_transitions(sizes: Sizes, q: Floats) -> list[tuple[float, float]]:
     for slope, now, mean in zip(*last, strict=True):
         earlier = np.abs(first.mean - mean).argmin()
         if slope > STEEPENING * first.slope[earlier] > 0:
-            start = first.q[earlier]
-            low, high = sorted([start, now + (now - start) * left / (1 - left)])
-            margin = WIDTHS / np.sqrt(sizes.speeds[-1] * slope)
-            ranges.append((low - margin, high + margin))
+            start, margin = first.q[earlier], WIDTHS / np.sqrt(sizes.speeds[-1] * slope)
+            end = now + (now - start) * left / (1 - left)
+            places = start, now - margin, now + margin, end - margin, end + margin
+            ranges.append((min(places), max(places)))
     return ranges
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from ldcore.results import Estimate
+from ldcore.runs import Umbrella
 from ldcore.validation import Floats
 
 if TYPE_CHECKING:
@@ -139,7 +140,8 @@ class Sizes:
 def _covered(ensemble: "Ensemble", others_only: bool) -> Floats:
     """The least and greatest bias, less the reference, whose mean S lies well within some run."""
     runs = [run for run in ensemble.runs if run.bias or not others_only] or ensemble.runs
-    ends = [run.quantile(share) for run in runs for share in (0.1, 0.9)]
+    is_flat = any(run.bias and not isinstance(run.bias, Umbrella) for run in runs)
+    ends = [run.quantile(p) for run in runs for p in ((0.02, 0.98) if is_flat else (0.1, 0.9))]
     low, high = ensemble.sampled_range
     span = high - low or 1
     wanted = np.clip([min(ends), max(ends)], low + span / 100, high - span / 100)
