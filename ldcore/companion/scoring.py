@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -188,6 +188,12 @@ class Claim(NamedTuple):
     claim: str
     measured: str
     confirmed: str
+
+
+def unfitted_stretch(result: RateFunction, s: float) -> tuple[float, float]:
+    """The stretch of [0, 1] around `s` in which a fit of the transform failed at every point."""
+    reasons = [a.reason or b.reason for a, b in zip(result.fits, result.mean_fits, strict=True)]
+    return hole(replace(result, reason=np.array(reasons, object)), s)
 
 
 def hole(result: RateFunction, s: float) -> tuple[float, float]:
