@@ -3,6 +3,7 @@
 import sys
 
 import numpy as np
+import pandas as pd
 
 import ldcore as ld
 from ldcore.companion.scoring import Z_95, deviation, score
@@ -10,8 +11,9 @@ from ldcore.models import Binomial, ErdosRenyi
 from ldcore.models.paper import BINOMIAL_BIASES, BINOMIAL_SIZES, GRAPH_BIASES, GRAPH_SIZES
 from tests.benchmarks import panel as panel_tables
 from tests.benchmarks import verdicts
+from tests.panel import trial
 
-CONNECTIVITIES, SEEDS = (0.5, 1, 2, 3.5), range(1, 6)
+CONNECTIVITIES, SEEDS = (0.5, 1, 2, 3.5), range(1, 4)
 
 
 def row(*cells):
@@ -58,6 +60,19 @@ def edge():
         flagged = s[~reliable.all(axis=0)]
         last = f"s = {flagged.max():g}" if flagged.size else "none"
         row(c, f"{reliable.mean():.0%}", f"{(off <= Z_95).mean():.0%}", f"{off.max():.1f}", last)
+
+
+def transform():
+    """The same runs by way of the SCGF, at the panel's biases."""
+    found = []
+    for c in CONNECTIVITIES:
+        model = ErdosRenyi(c)
+        exact = trial.legendre_limits(model.rate, np.linspace(0, 1, 801), trial.BIASES)
+        for seed in SEEDS:
+            runs = ld.simulate_flat(model, GRAPH_SIZES, 800_000, seed)
+            misses = trial.transformed_misses(ld.rate_via_scgf(runs, trial.BIASES), *exact, 0, 1)
+            found.append(misses.assign(model=f"c = {c:g}"))
+    print("\n" + panel_tables.limits(pd.concat(found)))
 
 
 def binomial():
@@ -113,7 +128,7 @@ def checks():
 
 
 if __name__ == "__main__":
-    every = panel, graphs, edge, binomial, bars, checks
+    every = panel, graphs, edge, transform, binomial, bars, checks
     tables = {table.__name__: table for table in every}
     for name in sys.argv[1:] or tables:
         tables[name]()

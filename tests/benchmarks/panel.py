@@ -8,7 +8,8 @@ from tests.panel import trial
 from tests.panel.models import DESIGN, DRAWS, SIZE_SETS
 
 DIRECT = trial.points, {"pooled": "auto", "pointwise": "auto-log"}
-TRANSFORMED = trial.transformed_points, {"pooled": "auto", "pointwise": "average"}
+TRANSFORMED = trial.transformed_points, {"pooled": "auto"}
+SEEDS = 11, 12, 13
 
 
 def once(route, name, draws, seed):
@@ -56,11 +57,22 @@ def settings(found):
     )
 
 
+def limits(found):
+    """For each model, the limits of Psi and of mu, and the curve that they give."""
+    rows = []
+    for model, part in found.groupby("model", sort=False):
+        rows.append([model])
+        for _, points in part.groupby("limit", sort=False):
+            one = trial.score(points)
+            rows[-1].append(f"{one['reliable']:.0%}, {one['covered']:.0%}, {one['worst']:.1f}")
+    return table(["model", r"$\Psi$", r"$\mu$", "curve"], rows)
+
+
 def report(direct, transformed):
     parts = [scores(half, "model") for _, half in direct.groupby("half")]
     parts += [scores(direct, "half"), scores(direct, "draws", "sizes"), settings(direct)]
-    return "\n\n".join([*parts, scores(transformed, "half")])
+    return "\n\n".join([*parts, *(limits(half) for _, half in transformed.groupby("half"))])
 
 
 def run():
-    return report(everything(DIRECT, (11, 12, 13)), everything(TRANSFORMED, (11,)))
+    return report(everything(DIRECT, SEEDS), everything(TRANSFORMED, SEEDS))

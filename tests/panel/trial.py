@@ -83,11 +83,13 @@ def legendre_limits(rate, s, q):
 
 
 def score(found):
-    """The share of reliable points, and of those the rms error, median bar and coverage."""
+    """The share of reliable points, and of those the rms error, the median bar, the coverage
+    and the worst miss in bars."""
     good = found[found.reliable]
     return {
         "reliable": found.reliable.mean(),
         "rms": np.sqrt((good.miss**2).mean()),
         "bar": good.bar.median(),
         "covered": (good.miss.abs() <= 1.96 * good.bar).mean(),
+        "worst": (good.miss.abs() / good.bar).max(),
     }
