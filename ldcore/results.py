@@ -72,6 +72,7 @@ class Estimate(Tabular):
         value: The estimate. NaN only where `reason` says that nothing was sampled.
         error: One standard deviation.
         reason: Why a point cannot be trusted; empty if it can.
+        meaning: For a law of S, "probability" or "density"; empty for other quantities.
     """
 
     variable: str
@@ -79,6 +80,7 @@ class Estimate(Tabular):
     value: Floats
     error: Floats
     reason: Reasons
+    meaning: str = ""
 
     @property
     def reliable(self) -> NDArray[np.bool_]:
@@ -86,5 +88,6 @@ class Estimate(Tabular):
         return is_reliable(self.reason)
 
     def _columns(self) -> dict[str, Any]:
-        names = ("value", "error", "reliable", "reason")
-        return {self.variable: self.at} | {name: getattr(self, name) for name in names}
+        names = ["value", "error", *["meaning"] * bool(self.meaning), "reliable", "reason"]
+        columns = {name: np.broadcast_to(getattr(self, name), np.shape(self.at)) for name in names}
+        return {self.variable: self.at} | columns

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ldcore.exceptions import InputError
-from ldcore.timeseries import statistical_inefficiency
+from ldcore.timeseries import Memory, memory
 from ldcore.validation import (
     Floats,
     finite_array,
@@ -67,6 +67,13 @@ class Umbrella:
     center: float
     k: float
     period: float | None = None
+
+    def __post_init__(self) -> None:
+        finite_number("an Umbrella's center", self.center)
+        if finite_number("an Umbrella's k", self.k) < 0:
+            raise InputError(f"an Umbrella's k must not be negative, got {self.k}.")
+        if self.period is not None and finite_number("an Umbrella's period", self.period) <= 0:
+            raise InputError(f"an Umbrella's period must be positive or None, got {self.period}.")
 
     def __call__(self, values: Floats) -> Floats:
         """The log weight of `values`."""
@@ -143,11 +150,16 @@ class Run:
         object.__setattr__(self, "q", finite_number("q", self.q) + 0.0)  # -0.0 becomes 0.0
 
     @cached_property
+    def _memory(self) -> Memory:
+        if self.stated_inefficiency or self.counts is not None:
+            stated = float(self.stated_inefficiency or 1)
+            return Memory(self.values, stated, stated)
+        return memory(self.values)
+
+    @property
     def inefficiency(self) -> float:
         """How many consecutive samples are worth one independent sample."""
-        if self.stated_inefficiency or self.counts is not None:
-            return float(self.stated_inefficiency or 1)
-        return statistical_inefficiency(self.values)
+        return self._memory.inefficiency
 
     @cached_property
     def n_samples(self) -> int:

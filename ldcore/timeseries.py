@@ -1,10 +1,37 @@
 """Correlation in time: how much less a chain's samples are worth than independent ones."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
+from scipy import fft, special
 
 from ldcore.validation import Floats
+
+WAVES = 4 ** np.arange(1, 8)
+"""How many of a series' longest waves are averaged, to see a memory that its first lags hide."""
+
+BY_CHANCE = special.gammainccinv(WAVES, 1e-4) / WAVES
+"""The factor by which chance may raise each of those averages."""
+
+TINY = np.finfo(float).tiny
+
+CLEARLY = 1.3
+"""A second way to measure the memory counts if it finds this many times more than the first."""
+
+
+class Memory(NamedTuple):
+    """How a series remembers its past.
+
+    Attributes:
+        series: The samples. If walkers took turns, they now come one walker after the other.
+        inefficiency: How many of the samples are worth one independent sample.
+        slowest: The same for the samples' distance from their mean, if that is more.
+    """
+
+    series: Floats
+    inefficiency: float
+    slowest: float
 
 
 def autocorrelation(series: ArrayLike) -> Floats:
@@ -21,28 +48,81 @@ def autocorrelation(series: ArrayLike) -> Floats:
 def statistical_inefficiency(series: ArrayLike) -> float:
     """g = 1 + 2 (sum of autocorrelations): n samples are worth n/g independent ones.
 
-    The sum is Geyer's initial monotone sequence: lags are taken in pairs, for as long as the
-    pairs stay positive. A result within the noise of an independent series is reported as 1.
+    The sum over the first lags is checked against the scatter of long stretches, which also sees
+    a weak, slow mode. Walkers that were written in turn, as ensemble samplers flatten them, are
+    recognised. A result within the noise of an independent series is reported as 1.
+
+    Example:
+        >>> independent = np.random.default_rng(1).random(2000)
+        >>> ld.statistical_inefficiency(independent)
+        1.0
+        >>> round(ld.statistical_inefficiency(np.repeat(independent, 5)))
+        5
     """
+    return memory(series).inefficiency
+
+
+def memory(series: ArrayLike) -> Memory:
+    """Measure the memory of a series at any lag."""
     x = np.asarray(series, dtype=float)
     if len(x) < 2 or _is_plainly_independent(x):
-        return 1.0
-    return _sum_of_pairs(autocorrelation(x), len(x))
+        return Memory(x, 1.0, 1.0)
+    g, walkers = _checked_sum(x), _walkers(x)
+    if walkers > 1:
+        unravelled = x[np.argsort(np.arange(len(x)) % walkers, kind="stable")]
+        if (of_walkers := _checked_sum(unravelled)) > CLEARLY * initial_sum(x):
+            x, g = unravelled, max(g, of_walkers)
+    of_distance = _checked_sum(np.abs(x - x.mean()))
+    return Memory(x, g, of_distance if of_distance > CLEARLY * g else g)
 
 
-def _sum_of_pairs(rho: Floats, n: int) -> float:
+def initial_sum(series: ArrayLike) -> float:
+    """g from the first lags alone, by Geyer's initial monotone sequence.
+
+    Lags are taken in pairs, for as long as the pairs stay positive.
+    """
+    rho, noise = autocorrelation(series), 1 / np.sqrt(np.size(series))
     pairs = rho[:-1:2] + rho[1::2]
     g = 2 * np.maximum(np.minimum.accumulate(pairs), 0).sum() - 1
-    significant = rho[1] > 2.5 / n**0.5 or g > 1 + 10 / n**0.5
-    return max(float(g), 1.0) if significant else 1.0
+    return float(g) if g > 1 and (rho[1] > 2.5 * noise or g > 1 + 10 * noise) else 1.0
 
 
-def _is_plainly_independent(x: Floats, lags: int = 16) -> bool:
-    """A short cut: if the sum ends within the first few lags, no Fourier transform is needed."""
-    padded = np.zeros(len(x) + lags - 1)
-    covariance = np.correlate(padded, np.subtract(x, x.sum() / len(x), out=padded[: len(x)]))
-    ends = (covariance[::2] + covariance[1::2]).min() < 0
-    return bool(ends and _sum_of_pairs(covariance / covariance[0], len(x)) == 1)
+def _checked_sum(x: Floats) -> float:
+    """`initial_sum`, unless the longest waves are too strong for it. Their power is g."""
+    if x.min() == x.max():
+        return 1.0
+    g, strength = initial_sum(x), _long_waves(_power(x))
+    return float(strength[strength > g * BY_CHANCE[: len(strength)]].max(initial=g))
+
+
+def _power(x: Floats) -> Floats:
+    """The power at each frequency, along the last axis."""
+    excess = x - x.sum(axis=-1, keepdims=True) / x.shape[-1]
+    spectrum = fft.rfft(excess, fft.next_fast_len(x.shape[-1], real=True))
+    return spectrum.real**2 + spectrum.imag**2
+
+
+def _long_waves(power: Floats) -> Floats:
+    """The mean power of the longest `WAVES`, over that of all waves."""
+    waves, total = WAVES[: WAVES.searchsorted(power.shape[-1] / 2)], power.cumsum(axis=-1)
+    return total[..., waves] / waves * (power.shape[-1] - 1) / (total[..., -1:] + TINY)
+
+
+def _walkers(x: Floats) -> int:
+    """The first lag at which the autocorrelation has a clear spike; 1 if there is none."""
+    spike = -np.diff(autocorrelation(x)[1 : len(x) // 2 + 2], 2) / 2  # from lag 2 on
+    if spike.max(initial=0) < 5.5 / np.sqrt(len(x)):
+        return 1
+    return 2 + int(np.argmax(spike > 0.7 * spike.max()))
+
+
+def _is_plainly_independent(x: Floats) -> bool:
+    """A short cut: all of the tests above, from one Fourier transform."""
+    power = _power(np.array([x, np.abs(x - x.sum() / len(x))]))
+    strength, covariance = _long_waves(power), fft.irfft(power[0])
+    noise = covariance[0] / np.sqrt(len(x))
+    no_lag = covariance[1] <= 2.4 * noise and covariance[1:].max() <= 4.5 * noise
+    return bool(no_lag and (strength < BY_CHANCE[: strength.shape[1]]).all())
 
 
 def round_trips(series: ArrayLike, low: float, high: float) -> int:

@@ -48,7 +48,7 @@ def fit(sizes: Array, values: Array, errors: Array) -> tuple[float, float, float
     """
     B = EXPONENTS
     for _ in range(3):
-        best = fit_at(B, sizes, values, errors)[2].argmin()
+        best = int(fit_at(B, sizes, values, errors)[2].argmin())
         B = np.linspace(B[max(best - 1, 0)], B[min(best + 1, len(B) - 1)], len(B))
     C, A, chi2 = fit_at(B, sizes, values, errors)
     return C[chi2.argmin()], A[chi2.argmin()], B[chi2.argmin()]

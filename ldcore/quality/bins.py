@@ -1,11 +1,15 @@
-"""Were the histograms of one size made with the same bins?"""
+"""Bins that the runs do not state: histograms that differ in them, and weights that had them."""
 
 from itertools import pairwise
 
 import numpy as np
+from scipy import special
 
 from ldcore.quality.notice import Notice, run_name
-from ldcore.runs import Run
+from ldcore.runs import BiasCurve, Run
+
+SITES = 3
+"""The distinct values that a strip must hold. With fewer, a lattice would make its own teeth."""
 
 
 def bins_differ(first: Run, second: Run) -> bool:
@@ -14,11 +18,12 @@ def bins_differ(first: Run, second: Run) -> bool:
         if histogram.counts is None:
             continue
         values, counts = other.tally
-        right = histogram.values.searchsorted(values - 1e-12 * np.abs(values).max())
+        rounding = np.diff(histogram.values).min(initial=np.ptp(values)) / 100
+        right = histogram.values.searchsorted(values - rounding)
         padded = np.r_[0, histogram.counts, 0]
         is_covered = np.minimum(padded[right], padded[right + 1]) >= 20
         values, counts, right = values[is_covered], counts[is_covered], right[is_covered]
-        is_between = histogram.values[right] - values > 1e-12 * np.abs(values).max(initial=0)
+        is_between = histogram.values[right] - values > rounding
         if counts[is_between].sum() > max(20, 0.2 * counts.sum()):
             return True
     return False
@@ -37,4 +42,35 @@ def bin_notices(runs: list[Run]) -> list[Notice]:
                 "alike, or give the samples."
             )
             return [Notice(a.size, f"{run_name(a)} and {run_name(b)}", "bins", message, suspects)]
+    return []
+
+
+def step_notices(run: Run, level: float) -> list[Notice]:
+    """A notice if the weights of a `BiasCurve` were in truth constant within bins.
+
+    The samples then jump in density, by the step of the weights, at each edge of a bin. The edges
+    may lie on the listed values or midway between them. Four strips around an edge give its jump,
+    free of any slope, bend or kink.
+    """
+    if not isinstance(run.bias, BiasCurve) or len(run.bias.values) < 4:
+        return []
+    (values, counts), knots = run.tally, run.bias.values
+    below, rise, width = np.r_[0, np.cumsum(counts)], np.diff(run.bias.log_weights), np.diff(knots)
+    midway = knots[:-1] + width / 2, width, rise
+    on_knots = knots[1:-1], np.minimum(width[1:], width[:-1]), (rise[1:] + rise[:-1]) / 2
+    repeats = 2 * len(run.values) / (1 + np.count_nonzero(np.diff(run.values))) - 1
+    for edge, span, step in (midway, on_knots):
+        cuts = values.searchsorted(edge + span * np.linspace(-0.5, 0.5, 5)[:, None])
+        strips = np.diff(below[cuts], axis=0)
+        used = (np.diff(cuts, axis=0) >= SITES).all(axis=0)
+        jump = np.array([1, -3, 3, -1]) @ np.log(strips[:, used]) / 2
+        precision = 4 / (np.array([1, 9, 9, 1]) @ (1 / strips[:, used])) / repeats
+        information, seen = precision @ step[used] ** 2, precision @ (step[used] * jump)
+        if seen > max(information / 2, -special.ndtri(level) * np.sqrt(information)):
+            message = (
+                "Its samples show a saw-tooth that its bias does not explain. The weights were "
+                "likely constant within bins, but listed weights are interpolated. List each "
+                "weight twice, just inside both edges of its bin."
+            )
+            return [Notice(run.size, run_name(run), "weights", message, (run,))]
     return []

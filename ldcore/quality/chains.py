@@ -14,6 +14,9 @@ from ldcore.validation import Floats
 LONG_ENOUGH, TOO_SHORT = 50, 6
 """Autocorrelation times. A run under the first gets a remark, and under the second it is faulty."""
 
+MOST_WILD = 5
+"""How many different values may stand apart from a run together."""
+
 MISSED_MOVES = 30
 """A constant run is stuck if it should have held this many independent samples elsewhere."""
 
@@ -30,13 +33,14 @@ def chain_notices(run: Run, group: list[Run], level: float) -> Iterator[Notice]:
         verdict = stuck or "That fits the other runs, as it does at the edge of the range of S."
         yield notice("constant", f"{fact} {verdict}", bool(stuck))
         return
+    flat = run.round_trips is not None  # it may start anywhere, and its sampler counts its trips
+    if not flat and (message := _wild_values(run)):
+        yield notice("outlier", message)
+        return
     if run.counts is not None:
         return
-    flat = run.round_trips is not None  # it may start anywhere, and its sampler counts its trips
     times = run.n_samples / run.inefficiency
-    if message := _wild_end(run):
-        yield notice("outlier", message)
-    elif message := _frozen_stretch(run.values, level):
+    if message := _frozen_stretch(run.values, level):
         yield notice("frozen", message)
     elif not flat and (message := _drift(run, level)):
         yield notice("drift", message)
@@ -65,25 +69,51 @@ def _why_stuck(run: Run, others: list[Run]) -> str:
         independent = run.n_samples / max(other.inefficiency, run.inefficiency)
         if independent * odds / (1 + odds) > min(MISSED_MOVES, max(independent / 2, 10)):
             return f"The {run_name(other)} shows that it should vary. The chain is stuck: redo it."
-    sides = {bool(other.mean > value[0]) for other in others}
-    if seen or (value[0] in (0, run.size) and len(sides) == 1):
+    if seen:
         return ""
     return "The chain may be stuck. If this is the edge of the range, add a run that leaves it."
 
 
-def _wild_end(run: Run) -> str:
-    """A first or last value that lies further from the others than they do from each other."""
+def _wild_values(run: Run) -> str:
+    """A few values that lie too far from all others to be part of the same law.
+
+    A long tail earns more room: a value is wild if its distance from the median is to that of the
+    next as that is to the width of the core. At the start or end of a run, less will do.
+    """
     distinct, counts = run.tally
-    for which, value in (("first", run.values[0]), ("last", run.values[-1])):
-        if run.n_samples > 10 and not distinct[0] < value < distinct[-1]:
-            rest = distinct[(distinct != value) | (counts > 1)]
-            spread = max(rest[-1] - rest[0], 2 * _least_step(distinct))
-            if max(value - rest[-1], rest[0] - value) > spread * (1 + 100 / run.n_samples) > 0:
-                return (
-                    f"The {which} value, {value:.6g}, is far from all others, which lie between "
-                    f"{rest[0]:.6g} and {rest[-1]:.6g}. Drop it"
-                ) + (" with a burn-in of 1." if which == "first" else ".")
+    gaps = distinct[1:] - distinct[:-1]
+    if run.n_samples <= 10 or len(gaps) < 2:
+        return ""
+    step, inner = gaps.min(), gaps[MOST_WILD:-MOST_WILD].sum()
+    if gaps.max() <= max(2 * step, inner):  # the usual case, and a quick one
+        return ""
+    distance = np.abs(distinct - run.quantile(0.5))
+    order = np.argsort(-distance)
+    distance, beyond = distance[order], np.cumsum(counts[order]) / run.n_samples
+    core = max(distance[beyond.searchsorted(0.2)], step)
+    for k in range(1, min(MOST_WILD, len(distinct) - 2) + 1):
+        wild, reach = distinct[order[:k]], max(distance[k], step)
+        if k > 1 and beyond[k - 1] > 0.1 or beyond[k - 1] > 0.2:
+            break
+        is_at_end = run.counts is None and np.isin(run.values[[0, -1]], wild).any()
+        room = 2 if is_at_end else max(reach / core, 2)
+        if distance[k - 1] > reach * (1 + room * (1 + 100 / run.n_samples)):
+            return _describe_wild(run, wild, distinct[order[k:]])
     return ""
+
+
+def _describe_wild(run: Run, wild: Floats, rest: Floats) -> str:
+    places = np.flatnonzero(np.isin(run.values, wild)) + 1
+    where = f", in {len(places)} of the samples from {places[0]} to {places[-1]}"
+    where = f", in sample {places[0]}" if len(places) == 1 else where
+    remedy = "Drop what is no measurement, such as a stand-in or the unfilled end of an array."
+    if run.counts is None and places[-1] == len(places):
+        remedy = f"Drop that start with a burn-in of {len(places)}."
+    return (
+        f"It holds {', '.join(f'{value:.6g}' for value in wild)}{where * (run.counts is None)}, "
+        f"far from all other values, which lie between {rest.min():.6g} and {rest.max():.6g}. "
+        f"{remedy} If such values are real, reweight with check=False."
+    )
 
 
 def _frozen_stretch(values: Floats, level: float) -> str:
@@ -125,7 +155,7 @@ def _drift(run: Run, level: float) -> str:
     if (excess**2 / (lengths * (1 - lengths / n))).max() < 9 * run.variance:
         return ""  # even independent samples would not find it odd
     noise = _without_trend(late)
-    spread = max(noise.std(), _least_step(run.tally[0]))
+    spread = max(noise.std(), np.diff(run.tally[0]).min())  # a count may still take a rare step
     sums = np.r_[0, np.cumsum(values - late.mean())]
 
     def stands_out(m: int, inefficiency: float) -> bool:
@@ -155,8 +185,3 @@ def _drift(run: Run, level: float) -> str:
 def _without_trend(values: Floats) -> Floats:
     time = np.arange(len(values)) - (len(values) - 1) / 2
     return values - values.mean() - time * (time @ values) / (time @ time)
-
-
-def _least_step(distinct: Floats) -> float:
-    """The least spread to allow for: a count that hardly moves may still take a rare step."""
-    return float(np.diff(distinct).min()) if len(distinct) > 2 else 1.0

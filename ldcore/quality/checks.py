@@ -6,13 +6,17 @@ runs, so that a large set of good runs is no likelier to raise an alarm than a s
 
 from collections.abc import Iterable
 
-from ldcore.quality.bins import bin_notices
+from ldcore.exceptions import InputError
+from ldcore.quality.bins import bin_notices, step_notices
 from ldcore.quality.chains import chain_notices
 from ldcore.quality.labels import label_notices
 from ldcore.quality.notice import ALL_RUNS, Notice, run_name
 from ldcore.runs import Run, by_size
 
 __all__ = ["ALL_RUNS", "Notice", "check_runs", "check_size", "run_name"]
+
+LARGEST = 1e70
+"""The largest size of S. Errors of errors hold its fourth power."""
 
 FALSE_ALARMS = 1e-3
 """The chance that one kind of test raises an alarm anywhere in a set of sound runs."""
@@ -32,9 +36,16 @@ def check_runs(runs: Iterable[Run]) -> list[Notice]:
 
 def check_size(runs: list[Run], total: int) -> list[Notice]:
     """`check_runs` for the runs of one size, out of `total` runs of all sizes."""
+    for run in runs:
+        if (size := max(-run.tally[0][0], run.tally[0][-1])) > LARGEST:
+            raise InputError(
+                f"{run.name} holds a value of size {size:.3g}, over the limit of {LARGEST:g}. If "
+                "it stands for an invalid state, drop it. If not, state S in a larger unit."
+            )
     level = FALSE_ALARMS / total
     ordered = sorted(runs, key=lambda run: (run.q, run.mean, run.label))
     notices = [notice for run in ordered for notice in chain_notices(run, ordered, level)]
+    notices += [notice for run in ordered for notice in step_notices(run, level)]
     # A run with a fault of its own would only bring its neighbours under suspicion.
     faulty = {run for notice in notices for run in notice.suspects}
     sound = [run for run in ordered if run.equilibrated and run.varies and run not in faulty]

@@ -11,6 +11,7 @@ Kind = Literal[
     "outlier",
     "drift",
     "short",
+    "weights",
     "bins",
     "same distribution",
     "per site",
@@ -30,9 +31,9 @@ class Notice:
     Attributes:
         size: The system size concerned.
         run: The name of the run or runs concerned.
-        kind: What was found. "constant", "frozen", "outlier", "drift" and "short" concern one
-            run, and "bins" two. The others name the likely cause of histograms that do not fit
-            the runs' biases.
+        kind: What was found. "constant", "frozen", "outlier", "drift", "short" and "weights"
+            concern one run, and "bins" two. The others name the likely cause of histograms that
+            do not fit the runs' biases.
         message: The evidence and the remedy.
         suspects: The runs that may be at fault; none for a mere remark. Every estimate that
             depends on them is unreliable.

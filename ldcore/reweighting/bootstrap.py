@@ -25,5 +25,5 @@ def resample(runs: Iterable[Run], rng: np.random.Generator) -> list[Run]:
         length = 1 if run.inefficiency == 1 else max(1, min(int(5 * run.inefficiency), n // 4))
         starts = rng.integers(n, size=-(-n // length))
         index = np.add.outer(starts, np.arange(length)).ravel()[:n] % n
-        copies.append(replace(run, values=run.values[index]))
+        copies.append(replace(run, values=run._memory.series[index]))
     return copies

@@ -3,19 +3,28 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
-from ldcore.results import Reasons, join_reasons, reason_where
+from ldcore.results import Reasons
+from ldcore.reweighting.blocks import MIN_STRETCHES
 from ldcore.reweighting.mixture import Mixture, Pool
 from ldcore.reweighting.smooth import NOTHING, Point, Smoother
 from ldcore.runs import BiasTable
 from ldcore.validation import Floats
+
+IMPOSSIBLE = "impossible, and so unsampled"
 
 MIN_COUNT = 10
 """Fewer samples than this at a value of S do not give its probability reliably."""
 
 WELL_FILLED = 50
 """With this many samples a site, a lattice needs no smoothing."""
+
+FINE = 200
+"""Sites to a standard deviation. So fine a lattice is most likely the rounding of a real number."""
+
+REVISITS = 3
+"""Irregular values are discrete if the runs come to each this many times, on average."""
 
 
 class LocalDensity(NamedTuple):
@@ -33,47 +42,54 @@ class LocalDensity(NamedTuple):
     count_t: Floats
     rough_t: np.ndarray | bool = False
 
-    @property
-    def doubts(self) -> Reasons:
-        """What speaks against each point."""
-        few_t = (self.count_t > 0) & (self.count_t < MIN_COUNT)
-        return join_reasons(
-            reason_where(self.count_t == 0, "unsampled"),
-            reason_where(few_t, "few samples at this S"),
-            reason_where(self.rough_t & (self.count_t > 0), "P is not smooth at this S"),
-        )
+    def doubts(self, impossible_t: np.ndarray, stretches_t: Floats) -> Reasons:
+        """What speaks against each point, given the independent stretches that it rests on."""
+        return np.select(
+            [
+                impossible_t,
+                self.count_t == 0,
+                np.asarray(self.rough_t),
+                (self.count_t < MIN_COUNT) | (stretches_t < MIN_STRETCHES),
+            ],
+            [IMPOSSIBLE, "unsampled", "P is not smooth at this S", "few samples at this S"],
+            "",
+        ).astype(object)
 
 
 def lattice_step(pool: Pool) -> float:
-    """The spacing of the possible values of S; 1 if it is irregular; 0 if S is continuous."""
+    """The spacing of the possible values of S; 1 if it is irregular; 0 if S is continuous.
+
+    A lattice that is too fine for its samples to be counted site by site counts as continuous.
+    """
     spacing, distinct = lattice_spacing(pool), len(pool.value_u)
-    if not spacing:
-        return float(pool.visits >= MIN_COUNT * distinct)
     if pool.spread < 20 * spacing or any(isinstance(run.bias, BiasTable) for run in pool.runs):
-        return spacing
+        return spacing or 1.0
+    if not spacing:
+        return float(pool.visits >= REVISITS * distinct)
     enough = WELL_FILLED if pool.exponential else MIN_COUNT
-    return spacing if pool.n_k.sum() >= enough * distinct and not _is_rounding(spacing) else 0.0
+    is_filled = pool.n_k.sum() >= enough * distinct and pool.spread < FINE * spacing
+    return spacing if is_filled or _is_jagged(pool, spacing) else 0.0
 
 
 def lattice_spacing(pool: Pool) -> float:
-    """The step of the lattice that all values lie on, however fine; 0 if there is none."""
+    """The step of the lattice that all values lie on; 0 if there is none, or it is mostly empty."""
     gaps = np.diff(pool.value_u)
     if not gaps.size:
         return 1.0
-    whole = np.rint(gaps)
-    if np.allclose(gaps, whole, rtol=1e-12, atol=0) and gaps.max() < 2**53:
-        return float(np.gcd.reduce(whole.astype(np.int64)))
-    # Perhaps whole numbers that were stored per site, and so rounded.
     multiples = np.rint(gaps / gaps.min())
     step = float(gaps.sum() / multiples.sum())
+    # Whole numbers that were stored per site have been rounded.
     on_sites = np.abs(np.cumsum(gaps / step - multiples)).max() < 0.02
-    return step if on_sites else 0.0
+    return step if on_sites and np.median(multiples) <= 4 else 0.0
 
 
-def _is_rounding(spacing: float) -> bool:
-    """Whether a spacing is the last decimal of a text file."""
-    decimals = -np.log10(spacing)
-    return bool(decimals > 0.5 and abs(decimals - round(decimals)) < 1e-3)
+def _is_jagged(pool: Pool, spacing: float) -> bool:
+    """Whether the counts change from site to site by more than chance, as for odd and even S."""
+    sites = np.cumsum(np.rint(np.diff(pool.value_u) / spacing).clip(max=10)).astype(int)
+    counts = np.bincount(np.r_[0, sites], pool.count_u)  # long holes are shortened
+    variance = 6 * ndimage.uniform_filter1d(counts, 21)[1:-1]  # of a second difference
+    chi2 = np.diff(counts, 2)[variance > 30] ** 2 / variance[variance > 30]
+    return bool(chi2.sum() > pool.repeats**1.5 * (1.2 * len(chi2) + 12 * np.sqrt(len(chi2))))
 
 
 def default_grid(pool: Pool, step: float) -> Floats:
@@ -93,7 +109,7 @@ def local_density(mixture: Mixture, at_t: Floats, step: float) -> LocalDensity:
     """Count the samples at each value if there is a `step`, or where a lattice is well filled."""
     pool, spacing = mixture.pool, lattice_spacing(mixture.pool)
     counted_t = np.full(len(at_t), bool(step))
-    if not step and spacing and not _is_rounding(spacing):
+    if not step and pool.spread < FINE * spacing:
         counted_t = np.interp(at_t, pool.value_u, pool.count_u) >= 4 * WELL_FILLED
     smooth = Smoother(mixture, spacing)
     points = [
@@ -127,6 +143,7 @@ def _stencil(pool: Pool, at: float, spacing: float) -> tuple[np.ndarray, Floats]
     offset = (pool.value_u[u] - at) / (spacing or gaps.min())
     inner = (u == right - 1) | (u == right)
     adjacent = inner.sum() == 2 and np.ptp(offset[inner]) < 1.3
+    adjacent &= len(u) > 2  # two values alone do not show that any could lie between them
     adjacent &= bool(spacing) or (len(u) == 4 and gaps.max() < 1.3 * gaps.min())
     if (hit := np.abs(offset) < (1e-6 if adjacent else 0.02)).any():  # a site may be rounded
         return u[hit], np.ones(1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from functools import cached_property, lru_cache, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from ldcore.exceptions import ConvergenceError, InputError
 from ldcore.quality.checks import Notice, check_size
 from ldcore.results import Estimate, Reasons, join_reasons, reason_where
 from ldcore.reweighting import appendix, density, peaks, rims, support, verdict
+from ldcore.reweighting.carriers import Average, Carriers, Evidence
 from ldcore.reweighting.influence import Influence, Terms
 from ldcore.reweighting.mixture import Pool, Tilt
 from ldcore.reweighting.peaks import double_peak as double_peak  # a released path
@@ -19,11 +20,16 @@ from ldcore.reweighting.sizes import default_biases as default_biases  # a relea
 from ldcore.reweighting.solver import solve
 from ldcore.reweighting.targets import Target, log_generating, tilted_mean, weighted_sum
 from ldcore.runs import Run, by_size
-from ldcore.validation import Floats, finite_array, finite_number, one_of, whole_number
+from ldcore.validation import Floats, finite_array, finite_number, grid, one_of, whole_number
 
 ERROR_METHODS = ("influence", "paper")
 
 MAX_ITERATIONS = 500
+
+MAX_TAILS = 10_000
+"""The most points in one call where each costs a pass over the samples, or a row of a matrix."""
+
+UNDERFLOW = "too small for a float: use the logarithm"
 
 
 def reweight(
@@ -111,12 +117,10 @@ class Ensemble:
             raise ConvergenceError("\n".join(map(str, [error, *causes[:10]]))) from None
         self._influence = Influence(self._mixture)
         self._rounding = Rounding(self._influence)
-        self._reference = self._last_tilt = Tilt(self._mixture, np.array([reference_q], float))
         self.gaps = support.find_gaps(self._mixture)
-
-    def __getstate__(self) -> dict[str, object]:
-        """Memoised functions cannot be pickled, and are made again when they are needed."""
-        return {name: v for name, v in vars(self).items() if not hasattr(v, "cache_info")}
+        ends = rims.find_rims(self._mixture, self.step)
+        evidence = Evidence(self._influence, self.step, self.gaps, ends, self.left_out, reference_q)
+        self._reference = self._last_tilt = Carriers(evidence, np.array([reference_q], float))
 
     def __repr__(self) -> str:
         samples = int(self._pool.n_k.sum())
@@ -152,23 +156,22 @@ class Ensemble:
         """Psi(q; N), from Eq. (12)."""
         tilt = self._tilt(q)
         target = log_generating(tilt, self._reference)
-        sides = [support.weight_above(tilt, gap) > 0.5 for gap in self.gaps]
-        lost_t = np.abs(self._unseen(tilt)[0] - self._unseen(self._reference)[0]).sum(axis=0)
-        error_t, cut = rims.allow_for(self._error(target, errors), lost_t)
-        link = self._link(self._reference, sides, tilt.q_t)
+        lost_t = np.abs(tilt.unseen.chance_rt - self._reference.unseen.chance_rt).sum(axis=0)
+        found = target.value_t, self._error(target, errors), lost_t
+        value_t, error_t, lost_t = np.where(tilt.q_t == self.reference_q, 0.0, found)  # exactly
+        error_t, cut = rims.allow_for(error_t, lost_t)
+        link = self._reference.link(tilt.sides, len(value_t))
         wide = self._rounding.doubts(target.terms, error_t)
-        reasons = join_reasons(self._doubts(tilt), link, cut, wide)
-        pair = np.array([target.value_t, error_t]) / self.size
-        value_t, error_t = np.where(tilt.q_t == self.reference_q, 0.0, pair)  # by definition
-        estimate = _estimate("q", q, value_t, error_t, reasons)
+        reasons = join_reasons(tilt.doubts, link, cut, wide)
+        estimate = _estimate("q", q, value_t / self.size, error_t / self.size, reasons)
         return self._judged(estimate, lambda sound: sound.scgf(q, errors))
 
     def mean(self, q: ArrayLike, errors: str = "influence") -> Estimate:
         """mu(q; N) = <S>/N under the bias q, Eq. (9)."""
         tilt = self._tilt(q)
-        target = tilted_mean(tilt)
-        error, cut = rims.allow_for(self._error(target, errors), self._unseen(tilt)[1].sum(axis=0))
-        reasons = join_reasons(self._doubts(tilt), cut, self._rounding.doubts(target.terms, error))
+        target, shift_t = tilted_mean(tilt), tilt.unseen.shift_rt.sum(axis=0)
+        error, cut = rims.allow_for(self._error(target, errors), shift_t, self._pool.spread)
+        reasons = join_reasons(tilt.doubts, cut, self._rounding.doubts(target.terms, error))
         estimate = _estimate("q", q, target.value_t / self.size, error / self.size, reasons)
         return self._judged(estimate, lambda sound: sound.mean(q, errors))
 
@@ -177,7 +180,8 @@ class Ensemble:
         tilt = self._tilt(q)
         pair = log_generating(tilt, self._reference), tilted_mean(tilt)
         error_t = np.array([self._error(target, "influence") for target in pair])
-        scale_t = np.divide(1, error_t, np.zeros_like(error_t), where=error_t > 1e-12)
+        is_real_t = error_t > 1e-12 * np.array([[1], [self._pool.spread]])  # and not mere rounding
+        scale_t = np.divide(1, error_t, np.zeros_like(error_t), where=is_real_t)
         excess_t = self._influence.variance(weighted_sum(pair, scale_t), len(tilt.q_t)) / 2 - 1
         return np.where(scale_t.all(axis=0), excess_t.clip(-1, 1), 0).reshape(np.shape(q))[()]
 
@@ -186,7 +190,7 @@ class Ensemble:
 
         `quantity` is "scgf" or "mean", at biases q, or "log_distribution", at values of S.
         """
-        at_t = finite_array("at", at).ravel()
+        at_t = grid("at", at, MAX_TAILS).ravel()
         terms: Terms
         if one_of("quantity", quantity, ("scgf", "mean", "log_distribution")) == "scgf":
             terms = log_generating(self._tilt(at_t), self._reference).terms
@@ -198,65 +202,115 @@ class Ensemble:
         return self._influence.correlation(terms, len(at_t))
 
     def expectation(self, observable: Callable[[Floats], ArrayLike], q: ArrayLike) -> Estimate:
-        """The mean of any function of the extensive S under the bias q, Eq. (10)."""
-        tilt = self._tilt(q)
+        """The mean of any function of the extensive S under the bias q, Eq. (10).
+
+        It is reliable where many samples carry it, wherever in the law those lie. If the
+        observable is 0 at every sample, the error is infinite.
+        """
         o_u = finite_array("the observable", observable(self._pool.value_u.copy()))
         if o_u.shape != self._pool.value_u.shape:
             raise InputError("the observable must take an array of S and give one number for each.")
-        mean_t = tilt.average(o_u)
-
-        def terms(u: slice, t: slice) -> Floats:
-            return tilt.weights(u, t) * (o_u[u] - mean_t[t, None])
-
-        error_t = np.sqrt(self._influence.variance(terms, len(mean_t)))
-        reasons = join_reasons(self._doubts(tilt), self._rounding.doubts(terms, error_t))
-        estimate = _estimate("q", q, mean_t, error_t, reasons)
+        if not o_u.any():
+            zero = 0 * self._tilt(q).q_t
+            return _estimate("q", q, zero, zero + np.inf, reason_where(zero == 0, "unsampled"))
+        log_t, factor_t, error_t, reasons, _ = self._average(o_u, self._tilt(q))
+        size_t = np.exp(log_t)
+        reasons = join_reasons(reasons, reason_where(size_t < 1e-300, UNDERFLOW))
+        estimate = _estimate("q", q, size_t * factor_t, size_t * error_t, reasons)
         return self._judged(estimate, lambda sound: sound.expectation(observable, q))
+
+    def log_tail(
+        self, above: ArrayLike | None = None, below: ArrayLike | None = None, q: float | None = None
+    ) -> Estimate:
+        """ln P(S >= above), or ln P(S <= below), at any depth.
+
+        Args:
+            above, below: Give one of them: a value of the extensive S, or an array of them.
+            q: The bias of the law; by default `reference_q`.
+
+        Returns:
+            ln P at each bound. Where no sample lies in the event it is NaN, and the reason says
+            whether the event is "impossible" or only "unsampled".
+
+        Example:
+            >>> rng = np.random.default_rng(1)
+            >>> runs = [ld.Run(100, q, rng.normal(100 * q, 10, 2000)) for q in np.arange(11) / 10]
+            >>> tail = ld.reweight(runs).log_tail(above=100)  # ten standard deviations: -53.2
+            >>> round(tail.value), tail.reliable
+            (-53, True)
+        """
+        if (above is None) == (below is None):
+            raise InputError("give either above or below, as in log_tail(above=75).")
+        side, bounds = (1, above) if below is None else (-1, below)
+        at = grid("the bound", bounds, MAX_TAILS)  # type: ignore[arg-type]
+        tilt = self._reference if q is None else self._tilt(finite_number("q", q))
+        log_t, error_t = np.full((2, at.size), np.nan)
+        is_beyond_t = self._pool.is_impossible(at.ravel()) & (side * (at.ravel() - 0.5) > 0)
+        reasons = np.where(is_beyond_t, density.IMPOSSIBLE, "unsampled").astype(object)
+        for t, bound in enumerate(at.flat):
+            rounding = 1e-9 * self._pool.spread + 4 * np.spacing(abs(bound))
+            if (event_u := side * (self._pool.value_u - bound) >= -rounding).any():
+                mean = self._average(1.0 * event_u, tilt)
+                log_t[t], error_t[t] = mean.log_size_t[0], mean.error_t[0]
+                reasons[t] = mean.reasons[0]
+        estimate = _estimate("S", at, log_t, error_t, reasons, "probability")
+        return self._judged(estimate, lambda sound: sound.log_tail(above, below, q))
 
     def log_distribution(
         self, values: ArrayLike | None = None, q: float | None = None, errors: str = "influence"
     ) -> Estimate:
-        """ln P(S) under the bias q, per unit of S: a log probability if S moves in steps of 1.
+        """ln P(S) under the bias q. Its `meaning` says whether P is a probability or a density.
+
+        It is a probability if S moves in steps of 1, or takes some irregular values again and
+        again. Otherwise it is a density, per unit of S: on a lattice, multiply it by the spacing.
 
         Args:
             values: Extensive S; by default the sampled range. Between adjacent sites of a
-                lattice, ln P is interpolated. Where nothing was sampled, as at a value that
-                cannot occur, it is NaN, with that reason.
+                lattice, ln P is interpolated. Where nothing was sampled it is NaN, with the
+                reason "unsampled", or "impossible" outside a `BiasTable`.
             q: By default `reference_q`.
             errors: "paper" is the counting error of each histogram bin alone.
         """
-        values = self._grid() if values is None else finite_array("S", values)
-        at_t = values.ravel()
+        values = self._grid() if values is None else grid("S", values)
+        at_t, pool = values.ravel(), self._pool
         tilt = self._reference if q is None else self._tilt(finite_number("q", q))
         local = density.local_density(self._mixture, at_t, self.step)
         if one_of("errors", errors, ERROR_METHODS) == "paper":
-            variance_t = local.terms_tu.power(2) @ self._pool.count_u
+            variance_t = local.terms_tu.power(2) @ pool.count_u
         else:
             variance_t = self._influence.variance(_density_terms(local, tilt), len(at_t))
-        log_t = local.log_t + tilt.q_t * (at_t - self._pool.centre) - tilt.log_z_t
+        log_t = local.log_t + tilt.q_t * (at_t - pool.centre) - tilt.log_z_t
         error_t = np.where(local.count_t > 0, np.sqrt(variance_t), np.nan)
-        error_t, cut = rims.allow_for(error_t, self._unseen(tilt)[0].sum())
+        error_t, cut = rims.allow_for(error_t, tilt.unseen.chance_rt.sum())
         is_mixed_t = np.full(len(at_t), any(notice.kind == "bins" for notice in self.notices))
+        stretches_t = self._influence.blocks.local_stretches(local.terms_tu, pool.count_u)
         reasons = join_reasons(
             reason_where(is_mixed_t, "the histograms differ in their bins"),
-            local.doubts,
+            local.doubts(pool.is_impossible(at_t), stretches_t),
             self._rounding.doubts(_density_terms(local, tilt), error_t, local.terms_tu),
-            self._link(tilt, [at_t > gap.boundary for gap in self.gaps], at_t),
-            reason_where(cut != "", _at(tilt, support.BEYOND)),
+            tilt.link([at_t > gap.boundary for gap in self.gaps], len(at_t)),
+            reason_where(cut != "", f"at q = {tilt.q_t[0]:.4g}: {support.BEYOND}"),
         )
-        estimate = _estimate("S", values, log_t, error_t, reasons)
+        has_unit_steps = abs((self.step or density.lattice_spacing(pool)) - 1) < 1e-6
+        meaning = "probability" if has_unit_steps else "density"
+        estimate = _estimate("S", values, log_t, error_t, reasons, meaning)
         return self._judged(estimate, lambda sound: sound.log_distribution(values, q, errors))
 
-    def distribution(self, values: ArrayLike | None = None, q: float | None = None) -> Estimate:
+    def distribution(
+        self, values: ArrayLike | None = None, q: float | None = None, errors: str = "influence"
+    ) -> Estimate:
         """P(S) under the bias q; see `log_distribution`, which does not underflow."""
-        log = self.log_distribution(values, q)
-        return _estimate("S", log.at, np.exp(log.value), np.exp(log.value) * log.error, log.reason)
+        log = self.log_distribution(values, q, errors)
+        p = np.exp(log.value)
+        reasons = join_reasons(np.ravel(log.reason), reason_where(np.ravel(p) < 1e-300, UNDERFLOW))
+        return _estimate("S", log.at, p, p * log.error, reasons, log.meaning)
 
     def rate(self, s: ArrayLike | None = None, errors: str = "influence") -> Estimate:
         """The empirical rate function I(s; N) = -ln P(S = sN)/N, Eq. (3)."""
-        s = self._grid() / self.size if s is None else finite_array("s", s)
+        s = self._grid() / self.size if s is None else grid("s", s)
         log = self.log_distribution(s * self.size, errors=errors)
-        return _estimate("s", s, -log.value / self.size, log.error / self.size, log.reason)
+        value, error = -log.value / self.size, log.error / self.size
+        return _estimate("s", s, value, error, log.reason, log.meaning)
 
     def effective_samples(self, q: ArrayLike) -> Floats:
         """How many samples of equal weight the reweighted samples are worth at each q."""
@@ -269,14 +323,20 @@ class Ensemble:
         """
         return peaks.barrier(self._tilt(q), self._influence).reshape(np.shape(q))[()]
 
-    def _tilt(self, q: ArrayLike) -> Tilt:
+    def _tilt(self, q: ArrayLike) -> Carriers:
         """The last one is kept, since Psi, mu and their correlation are asked for at the same q."""
-        q_t, last = finite_array("q", q).ravel(), self._last_tilt
-        self._last_tilt = tilt = last if np.array_equal(q_t, last.q_t) else Tilt(self._mixture, q_t)
+        q_t, tilt = grid("q", q).ravel(), self._last_tilt
+        if not np.array_equal(q_t, tilt.q_t):
+            self._last_tilt = tilt = Carriers(tilt.evidence, q_t)
         return tilt
 
     def _grid(self) -> Floats:
         return density.default_grid(self._pool, self.step)
+
+    def _average(self, o_u: Floats, tilt: Carriers) -> Average:
+        average = tilt.mean_of(o_u)
+        wide = self._rounding.doubts(average.terms, average.error_t)
+        return average._replace(reasons=join_reasons(average.reasons, wide))
 
     def _error(self, target: Target, errors: str) -> Floats:
         if one_of("errors", errors, ERROR_METHODS) == "paper":
@@ -299,40 +359,9 @@ class Ensemble:
                 return Ensemble([*runs, *self.left_out], self.reference_q, MAX_ITERATIONS, ())
         return None
 
-    def _doubts(self, tilt: Tilt) -> Reasons:
-        """What speaks against averages at each bias."""
-        low, high = self.sampled_range
-        unsettled = np.full(len(tilt.q_t), not self.runs[0].equilibrated)
-        for run in self.left_out:  # it saw values that no other run has, and that may dominate
-            if (mean := run.mean) < low or mean > high:
-                unsettled |= (tilt.q_t - self.reference_q) * (mean - low) > 0
-        return join_reasons(
-            reason_where(unsettled, "a run did not equilibrate"),
-            support.doubts(tilt, self.gaps, self.step),
-            reason_where(self._unseen(tilt)[0].sum(axis=0) > rims.MAX_UNSEEN, support.BEYOND),
-        )
-
-    @cached_property
-    def _unseen(self) -> Callable[[Tilt], tuple[Floats, Floats]]:
-        return lru_cache(2)(partial(rims.unseen, rims=rims.find_rims(self._mixture, self.step)))
-
-    def _link(self, origin: Tilt, sides: list[np.ndarray], points: Floats) -> Reasons:
-        """What speaks against relating `points`, on the given sides of the gaps, to `origin`."""
-        doubt = self._doubts(origin)[0]
-        reasons = [np.full(len(points), doubt and _at(origin, doubt), object)]
-        for gap, above in zip(self.gaps, sides, strict=True):
-            reasons.append(
-                reason_where(above != (support.weight_above(origin, gap) > 0.5), str(gap))
-            )
-        return join_reasons(*reasons)
-
 
 Samples = Iterable[Run] | Mapping[int, Ensemble]
 """Runs of several sizes, or what `reweight_sizes` made of them."""
-
-
-def _at(origin: Tilt, doubt: str) -> str:
-    return f"at q = {origin.q_t[0]:.4g}: {doubt}"
 
 
 def _density_terms(local: density.LocalDensity, tilt: Tilt) -> Terms:
@@ -341,8 +370,9 @@ def _density_terms(local: density.LocalDensity, tilt: Tilt) -> Terms:
 
 
 def _estimate(
-    variable: str, at: ArrayLike, value: Floats, error: Floats, reason: Reasons
+    variable: str, at: ArrayLike, value: Floats, error: Floats, reason: Reasons, meaning: str = ""
 ) -> Estimate:
     """Give the arrays the shape of the grid; for a single point they become plain numbers."""
     arrays = np.array(at, dtype=float), value, error, reason
-    return Estimate(variable, *(np.reshape(array, np.shape(at))[()] for array in arrays))
+    at, value, error, reason = (np.reshape(array, np.shape(at))[()] for array in arrays)
+    return Estimate(variable, at, value, error, reason, meaning)

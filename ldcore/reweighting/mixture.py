@@ -9,9 +9,10 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ldcore.reweighting.nodes import Nodes
-from ldcore.runs import BiasTable, Run, tally
+from ldcore.runs import BiasTable, Run, Umbrella, tally
 from ldcore.validation import Floats
 
 CHUNK = 2**17
@@ -19,6 +20,16 @@ CHUNK = 2**17
 
 MANY_VALUES = 4000
 """With more distinct values than this, smooth functions are summed over `Nodes` instead."""
+
+NEGLIGIBLE = -150.0
+"""A term whose logarithm lies this far below that of the largest in its sum counts as 0."""
+
+Runs = slice | np.ndarray
+ALL = slice(None)
+"""Some of the runs k, and all of them."""
+
+FEW_RUNS = 16
+"""With more windows than this, each is evaluated only where it matters."""
 
 
 class Pool:
@@ -32,18 +43,20 @@ class Pool:
         self.runs = tuple(runs)
         self.q_k = np.array([run.q for run in runs])
         self.n_k = np.array([run.n_samples for run in runs], dtype=float)
-        self.stated_k = np.array([run.stated_inefficiency or 1.0 for run in runs])
-        values, counts = zip(*(run.tally for run in runs), strict=True)
-        pooled = tally(np.concatenate(values), np.concatenate(counts))
-        self.value_u, self.count_u = _without_rounding_noise(*pooled)
+        self.stated_k = np.array(list(map(_plain_factor, runs)))
+        self.value_u, self.count_u = _without_rounding_noise(*_pooled(runs))
         self.centre = float(self.value_u[len(self.value_u) // 2])
         self.x_u = self.value_u - self.centre
         self.exponential = all(run.bias is None for run in runs)
 
     @cached_property
     def spread(self) -> float:
-        """The standard deviation of S in a typical run."""
-        return float(np.median([run.variance for run in self.runs]) ** 0.5)
+        """The unit of S: its standard deviation under a typical bias, blind to wild values."""
+        alike: dict[object, list[Run]] = {}
+        for run in self.runs:
+            bias = run.bias if isinstance(run.bias, Umbrella) else id(run.bias)
+            alike.setdefault((run.q, bias), []).append(run)
+        return float(np.median([_spread(runs) for runs in alike.values()]))
 
     @cached_property
     def visits(self) -> int:
@@ -52,6 +65,11 @@ class Pool:
             1 + int(np.count_nonzero(np.diff(run.values))) if run.counts is None else run.n_samples
             for run in self.runs
         )
+
+    @property
+    def repeats(self) -> float:
+        """The factor by which rejected moves raise the variance of a count."""
+        return float(2 * self.n_k.sum() / self.visits - 1)
 
     @cached_property
     def nodes(self) -> Nodes | None:
@@ -72,39 +90,41 @@ class Pool:
 
     def chunks(self) -> Iterator[slice]:
         """Slices that cover u."""
-        width = max(256, CHUNK // max(len(self.runs), 64))
+        width = max(256, CHUNK // max(len(self.runs) * self.exponential, 64))
         return (slice(start, start + width) for start in range(0, len(self.value_u), width))
 
-    def is_impossible(self, value: float) -> bool:
-        """Whether a value is outside a `BiasTable`, which lists every possible S."""
+    def is_impossible(self, values: ArrayLike) -> np.ndarray:
+        """Whether values are outside a `BiasTable`, which lists every possible S."""
         tables = [len(run.bias.log_weights) for run in self.runs if isinstance(run.bias, BiasTable)]
-        return bool(tables) and not 0 <= value < max(tables)
+        last = max(tables, default=1) - 1
+        return bool(tables) & (np.abs(np.clip(values, 0, last) - values) > 0.01)
 
     def log_bias(self, k: int, values: Floats) -> Floats:
         """The log weight that run k gives to `values`."""
         return self.runs[k].log_weight(values, self.centre)
 
-    def mix(self, f_k: Floats, values: Floats) -> tuple[Floats, Floats]:
+    def mix(self, f_k: Floats, values: Floats, k: Runs = ALL) -> tuple[Floats, Floats]:
         """ln D, for the denominator D = sum_k n_k exp(q_k S + f_k) of Eq. (10), and its terms.
 
-        The terms are divided by D: they are each run's share of the samples at that S.
+        The terms are divided by D: they are each run's share of the samples at that S. Only the
+        runs `k` are summed. Where none of them gives any weight, ln D is below -1e299.
         """
         if self.exponential:
-            return self._share_out(f_k, np.multiply.outer(self.q_k, values - self.centre))
-        return self._share_out(f_k, np.array([self.log_bias(k, values) for k in range(len(f_k))]))
+            return self._share_out(f_k, np.multiply.outer(self.q_k, values - self.centre), ALL)
+        term_ku = np.array([self.log_bias(j, values) for j in np.arange(len(f_k))[k]])
+        return self._share_out(f_k, term_ku, k)
 
-    def mix_chunk(self, f_k: Floats, u: slice) -> tuple[Floats, Floats]:
+    def mix_chunk(self, f_k: Floats, u: slice, k: Runs = ALL) -> tuple[Floats, Floats]:
         """`mix` at the pool's own values. A node would lose digits if the centre were added."""
         if self.exponential:
-            return self._share_out(f_k, np.multiply.outer(self.q_k, self.x_u[u]))
-        return self.mix(f_k, self.value_u[u])
+            return self._share_out(f_k, np.multiply.outer(self.q_k, self.x_u[u]), ALL)
+        return self.mix(f_k, self.value_u[u], k)
 
-    def _share_out(self, f_k: Floats, term_ku: Floats) -> tuple[Floats, Floats]:
-        term_ku += (f_k + np.log(self.n_k))[:, None]
+    def _share_out(self, f_k: Floats, term_ku: Floats, k: Runs) -> tuple[Floats, Floats]:
+        term_ku += (f_k + np.log(self.n_k))[k, None]
         top_u = term_ku.max(axis=0).clip(min=-1e300)
         term_ku -= top_u
-        exp_in_place(term_ku)
-        total_u = term_ku.sum(axis=0)
+        total_u = exp_in_place(term_ku).sum(axis=0).clip(min=1)  # the top term, if any, is 1
         term_ku /= total_u
         return top_u + np.log(total_u), term_ku
 
@@ -114,22 +134,46 @@ class Mixture:
 
     def __init__(self, pool: Pool, f_k: Floats, coarse: "Mixture | None" = None) -> None:
         self.pool, self.f_k, self._coarse = pool, f_k, coarse
-        self._kept: dict[int, tuple[Floats, Floats]] = {}
+        self._kept: dict[int, tuple[Floats, Runs, Floats]] = {}
+        self._room = 32 * CHUNK
 
     @property
     def coarse(self) -> "Mixture":
         """The same mixture on the condensed pool, or itself. Use it to sum smooth functions."""
         return self._coarse or self
 
-    def _mix(self, u: slice) -> tuple[Floats, Floats]:
-        mixed = self._kept.get(u.start) or self.pool.mix_chunk(self.f_k, u)
-        if len(self.f_k) * u.stop <= 32 * CHUNK:
-            self._kept[u.start] = mixed
-        return mixed
+    def near(self, low: float, high: float) -> Runs:
+        """The runs that have any share of the samples between two values of S."""
+        if self.pool.exponential or len(self.f_k) <= FEW_RUNS:
+            return ALL
+        probe_p, matters_kp = self._probed
+        first, last = probe_p.searchsorted([low, high])
+        return np.flatnonzero(matters_kp[:, max(first - 1, 0) : last + 1].any(axis=1))
+
+    @cached_property
+    def _probed(self) -> tuple[Floats, np.ndarray]:
+        """Some values of S, those at which each run begins and ends among them, and who matters."""
+        ends = [run.tally[0][end] for run in self.pool.runs for end in (0, -1)]
+        probe_p = np.union1d(self.pool.value_u[::128], ends)
+        return probe_p, self.pool.mix(self.f_k, probe_p)[1] > 1e-15
+
+    def _mix(self, u: slice) -> tuple[Floats, Runs, Floats]:
+        if u.start in self._kept:
+            return self._kept[u.start]
+        k = self.near(*self.pool.value_u[u][[0, -1]])
+        log_d_u, share_ku = self.pool.mix_chunk(self.f_k, u, k)
+        self._room -= share_ku.size
+        if self._room > 0:
+            self._kept[u.start] = log_d_u, k, share_ku
+        return log_d_u, k, share_ku
+
+    def local_shares(self, u: slice) -> tuple[Runs, Floats]:
+        """The runs `near` one chunk, and their shares of its samples, with axes (k, u)."""
+        return self._mix(u)[1:]
 
     def shares(self, u: slice) -> Floats:
         """Each run's share of the samples in one chunk, with axes (k, u)."""
-        return self._mix(u)[1]
+        return self.pool.mix_chunk(self.f_k, u)[1]
 
     @cached_property
     def log_d_u(self) -> Floats:
@@ -141,8 +185,9 @@ class Mixture:
         """Over all samples, the sum of run j's share times run k's share."""
         pool, shared_kk = self.coarse.pool, np.zeros((len(self.f_k), len(self.f_k)))
         for u in pool.chunks():
-            share_ku = self.coarse.shares(u)
-            shared_kk += (share_ku * pool.count_u[u]) @ share_ku.T
+            k, share_ku = self.coarse.local_shares(u)
+            square = (k, k) if isinstance(k, slice) else np.ix_(k, k)
+            shared_kk[square] += (share_ku * pool.count_u[u]) @ share_ku.T
         return shared_kk.clip(min=0)
 
     @cached_property
@@ -159,19 +204,23 @@ class Mixture:
 class Tilt:
     """The weight w that Eq. (10) gives each sample, at some biases q_t. The weights sum to 1.
 
+    With `log_factor_u`, the logarithm of an observable's size, each weight includes that size. They
+    then show which samples carry the observable's mean, however small its weight in the law.
+
     Attributes:
         log_z_t: ln of the sum that normalises them, which is -f_q of Eq. (11).
         mean_t: The mean of S less the pool's centre.
         effective_t: Kish's effective sample size, 1/sum(w^2).
     """
 
-    def __init__(self, mixture: Mixture, q_t: Floats) -> None:
-        self.mixture, self.q_t = mixture, q_t
-        pool = mixture.coarse.pool
+    def __init__(self, mixture: Mixture, q_t: Floats, log_factor_u: Floats | None = None) -> None:
+        self.mixture, self.q_t, self.log_factor_u = mixture, q_t, log_factor_u
+        self.summed_on = mixture.coarse if log_factor_u is None else mixture
+        pool = self.summed_on.pool
         # Running sums of 1, x and w, each times w, held relative to the largest w so far.
-        top_t, (total_t, first_t, square_t) = np.full(len(q_t), -np.inf), np.zeros((3, len(q_t)))
+        top_t, (total_t, first_t, square_t) = np.full(len(q_t), -1e300), np.zeros((3, len(q_t)))
         for u in pool.chunks():
-            w_tu = self._log_weights(u, slice(None), mixture.coarse)
+            w_tu = self._log_weights(u, slice(None), self.summed_on)
             before_t, top_t = top_t, np.maximum(top_t, w_tu.max(axis=1))
             w_tu -= top_t[:, None]
             exp_in_place(w_tu)
@@ -185,7 +234,7 @@ class Tilt:
 
     def _log_weights(self, u: slice, t: slice, on: Mixture) -> Floats:
         log_w_tu = np.multiply.outer(self.q_t[t], on.pool.x_u[u])
-        log_w_tu -= on.log_d_u[u]
+        log_w_tu -= on.log_d_u[u] - (0 if self.log_factor_u is None else self.log_factor_u[u])
         return log_w_tu
 
     def weights(self, u: slice, t: slice = slice(None), on: Mixture | None = None) -> Floats:
@@ -195,22 +244,46 @@ class Tilt:
         return exp_in_place(w_tu)
 
     def average(self, observable_u: Floats) -> Floats:
-        """Eq. (10) for an observable given at each distinct value."""
+        """Eq. (10) for an observable of order one, given at each distinct value."""
         pool = self.mixture.pool
         return np.sum(
             [self.weights(u) @ (pool.count_u[u] * observable_u[u]) for u in pool.chunks()], axis=0
         )
 
 
+def _plain_factor(run: Run) -> float:
+    """An inefficiency that is stated, or too small to be worth measuring for each estimate."""
+    slowest = run._memory.slowest
+    return slowest if run.stated_inefficiency or slowest < 1.5 else 1.0
+
+
+def _pooled(runs: Sequence[Run]) -> tuple[Floats, Floats]:
+    values, counts = zip(*(run.tally for run in runs), strict=True)
+    return tally(np.concatenate(values), np.concatenate(counts))
+
+
+def _spread(alike: list[Run]) -> float:
+    """The standard deviation, or the range of the middle nine tenths if that is less."""
+    run = alike[0]
+    if len(alike) > 1:
+        values, counts = _pooled(alike)
+        run = Run(run.size, run.q, values, counts=counts)
+    return min(run.variance**0.5, run.quantile(0.95) - run.quantile(0.05) or np.inf)
+
+
 def _without_rounding_noise(value_u: Floats, count_u: Floats) -> tuple[Floats, Floats]:
-    """Merge discrete values that differ in the last bits, as 0.1 + 0.2 and 0.3, into the larger."""
-    gaps = np.diff(value_u) / max(-value_u[0], value_u[-1], 1e-300)
-    real = gaps > 1e-13
-    if real.all() or not real.any() or gaps[real].min() < 1e-7:
+    """Merge discrete values that differ in the last bits, as 0.1 + 0.2 and 0.3, into the larger.
+
+    Such a gap is tiny beside the values themselves, and beside every true gap.
+    """
+    gaps, size_u = np.diff(value_u), np.abs(value_u)
+    real = gaps > 1e-13 * np.maximum(size_u[1:], np.median(size_u))
+    if real.all() or not real.any() or gaps[real].min() < 1e3 * gaps[~real].max():
         return value_u, count_u
     return value_u[np.append(real, True)], np.add.reduceat(count_u, np.flatnonzero(np.r_[1, real]))
 
 
 def exp_in_place(logs: Floats) -> Floats:
-    """exp of numbers up to 0. Results stop at 1e-65: subnormal products would be very slow."""
-    return np.exp(np.maximum(logs, -150.0, out=logs), out=logs)
+    """exp of numbers up to 0, and 0 for `NEGLIGIBLE` ones: subnormal products are very slow."""
+    np.exp(np.maximum(logs, NEGLIGIBLE, out=logs), out=logs)
+    return np.subtract(logs, np.exp(NEGLIGIBLE), out=logs)

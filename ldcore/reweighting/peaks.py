@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ldcore.reweighting.influence import Influence
-from ldcore.reweighting.mixture import Pool, Tilt
+from ldcore.reweighting.mixture import NEGLIGIBLE, Pool, Tilt
 from ldcore.validation import Floats
 
 if TYPE_CHECKING:
@@ -61,7 +61,8 @@ class _Bins:
         mass_tb, variance_tb = np.zeros((2, len(tilt.q_t), len(self.width_b)))
         for u in self.pool.chunks():
             member_ub = self.bin_u[u, None] == np.arange(len(self.width_b))
-            count_ub, w_tu = member_ub * self.pool.count_u[u, None], tilt.weights(u)
+            count_ub = member_ub * self.pool.count_u[u, None]
+            w_tu = tilt.weights(u) + np.exp(NEGLIGIBLE)  # a valley is never bottomless
             mass_tb += w_tu @ count_ub
             variance_tb += w_tu**2 @ count_ub
         return mass_tb, variance_tb / mass_tb**2

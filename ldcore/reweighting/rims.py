@@ -26,13 +26,20 @@ MAX_UNSEEN = 0.2
 
 
 class Rim(NamedTuple):
-    """ln P at some `depths` inside an `end` of the samples, and the `room` for S beyond it."""
+    """ln P at the values `u`, some `depths` inside an `end` of the samples that has `room` left."""
 
     end: float
     room: float
     depths: Floats
-    values: Floats
+    u: np.ndarray
     log_p: Floats
+
+
+class Unseen(NamedTuple):
+    """The weight beyond each rim r, and how far it would move the mean, at each bias t."""
+
+    chance_rt: Floats
+    shift_rt: Floats
 
 
 def find_rims(mixture: Mixture, step: float) -> list[Rim]:
@@ -53,12 +60,14 @@ def _rim(mixture: Mixture, step: float, u: np.ndarray, outward: int, room: float
     pool = mixture.pool
     end, spacing = pool.value_u[u[0]], step and lattice_spacing(pool)
     depth_u = (end - pool.value_u[u]) * outward % (pool.runs[0].period or np.inf) + spacing / 2
-    outer_u = np.cumsum(pool.count_u[u]) * pool.visits / pool.n_k.sum()  # less rejected moves
-    first, last = outer_u.searchsorted([RIM / 2, RIM]).clip(max=len(u) - 1)
-    span, outer = depth_u[last] + spacing / 2, outer_u[last]
-    inner = outer_u[depth_u.searchsorted(2 * span, "right") - 1] - outer
-    thinning = min(float(outer / max(inner, 1)), _passing(mixture, end, outward * span))
-    if outer * thinning >= MISSED * (1 - thinning) or pool.is_impossible(end + outward * spacing):
+    visits_u = np.cumsum(pool.count_u[u]) * pool.visits / pool.n_k.sum()  # less rejected moves
+    first, last = visits_u.searchsorted([RIM / 2, RIM]).clip(max=len(u) - 1)
+    span, in_outer_span = depth_u[last] + spacing / 2, visits_u[last]
+    in_next_span = visits_u[depth_u.searchsorted(2 * span, "right") - 1] - in_outer_span
+    # Had the law gone on, each further span would hold this share of the samples of the one before.
+    share = min(in_outer_span / max(in_next_span, 1), _passing(mixture, end, outward * span))
+    would_be_seen = in_outer_span * share >= MISSED * (1 - share)  # by the geometric series
+    if would_be_seen or pool.is_impossible(end + outward * spacing):
         return None
 
     wanted = depth_u[first] + (depth_u[-1] - depth_u[first]) * np.geomspace(2e-3, 0.5, 9)
@@ -70,9 +79,8 @@ def _rim(mixture: Mixture, step: float, u: np.ndarray, outward: int, room: float
     if step and not spacing:  # irregular values, whose probabilities are no density
         log_p -= np.log(np.gradient(pool.value_u)[u[chosen]])
     known = np.abs(log_p) < 1e100  # neither unsampled nor behind a wall
-    return (
-        Rim(end, room, depth_u[chosen][known], values[known], log_p[known]) if known.any() else None
-    )
+    chosen = chosen[known]
+    return Rim(end, room, depth_u[chosen], u[chosen], log_p[known]) if known.any() else None
 
 
 def _passing(mixture: Mixture, end: float, distance: float) -> float:
@@ -87,14 +95,14 @@ def _passing(mixture: Mixture, end: float, distance: float) -> float:
     return factor
 
 
-def allow_for(error_t: Floats, bias_t: Floats) -> tuple[Floats, Reasons]:
+def allow_for(error_t: Floats, bias_t: Floats, unit: float = 1.0) -> tuple[Floats, Reasons]:
     """Widen an error by what is unseen, and flag it where that outweighs the noise."""
     wider_t = np.hypot(error_t, np.where(bias_t > 0.1 * error_t, bias_t, 0))
-    return wider_t, reason_where(bias_t > 3 * error_t + 1e-12, BEYOND)
+    return wider_t, reason_where(bias_t > 3 * error_t + 1e-12 * unit, BEYOND)
 
 
-def unseen(tilt: Tilt, rims: list[Rim]) -> tuple[Floats, Floats]:
-    """The probability beyond each rim, and how far it would move the mean, with axes (rim, t).
+def unseen(tilt: Tilt, rims: list[Rim]) -> Unseen:
+    """Continue the tilted law, with any observable in it, beyond each rim.
 
     The log of the tilted law goes on with the slope of its last half standard deviation, for at
     most three. It bends down as it does further in, but by at most half of a Gaussian's bend.
@@ -103,8 +111,12 @@ def unseen(tilt: Tilt, rims: list[Rim]) -> tuple[Floats, Floats]:
     chance_rt, shift_rt = np.zeros((2, len(rims), len(t)))
     if rims:
         spread_t = np.sqrt((tilt.average(pool.x_u**2) - tilt.mean_t**2).clip(min=1e-100))
-    for r, (end, room, depths, values, log_p) in enumerate(rims):
-        log_tj = log_p + np.outer(tilt.q_t, values - pool.centre) - tilt.log_z_t[:, None]
+    for r, (end, room, depths, u, log_p) in enumerate(rims):
+        log_tj = log_p + np.outer(tilt.q_t, pool.x_u[u]) - tilt.log_z_t[:, None]
+        if tilt.log_factor_u is not None:
+            if (outermost := tilt.log_factor_u[u[0]]) == -np.inf:
+                continue
+            log_tj += np.nan_to_num(tilt.log_factor_u[u], neginf=outermost)
         j = depths.searchsorted(depths[0] + spread_t / 2, "right")
         near_far = np.array([j, j + 2]).clip(max=len(depths) - 1)
         near, far = (depths[near_far] - depths[0]).clip(min=1e-100)
@@ -117,4 +129,4 @@ def unseen(tilt: Tilt, rims: list[Rim]) -> tuple[Floats, Floats]:
         density_t = np.exp((log_tj[:, 0] - fall_t * depths[0]).clip(max=100))
         chance_rt[r] = (density_t * reach_t).clip(max=1)
         shift_rt[r] = chance_rt[r] * (np.abs(end - pool.centre - tilt.mean_t) + reach_t)
-    return chance_rt, shift_rt
+    return Unseen(chance_rt, shift_rt)

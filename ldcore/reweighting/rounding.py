@@ -47,7 +47,7 @@ class Rounding:
             if local_tu is not None:
                 shift_tc = np.c_[shift_tc - local_tu @ summed_uc, local_tu @ local_uc]
             # The parts are too rough to be let cancel.
-            is_shifted_t = np.abs(shift_tc).sum(axis=1) > error_t + 1e-12
+            is_shifted_t = (np.abs(shift_tc).sum(axis=1) > error_t) & (error_t > 0)
         is_binned = is_shifted_t.any() and not self._is_exact
         return reason_where(is_shifted_t & is_binned, "the bins are too wide")
 

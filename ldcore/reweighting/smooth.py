@@ -46,7 +46,6 @@ class Smoother:
         self._below_u = np.append(0, np.cumsum(self.pool.count_u))
         self._narrowest, self._resolution = 6 * resolution, resolution
         self._widest = 2 * self.pool.spread
-        self._repeats = 2 * self._below_u[-1] / self.pool.visits - 1  # rejected moves add noise
 
     def __call__(self, at: float) -> Point:
         """Halve the window until a parabola fits. Nothing is estimated beyond the samples."""
@@ -87,7 +86,8 @@ class Smoother:
         low, high = ends.clip(value_u[0], value_u[-1])
         middle, half = (low + high) / 2, (high - low) / 2
         with np.errstate(divide="ignore", invalid="ignore"):
-            log_d = self.pool.mix(self.mixture.f_k, middle + half * _CELLS)[0]
+            near = self.mixture.near(low, high)
+            log_d = self.pool.mix(self.mixture.f_k, middle + half * _CELLS, near)[0]
         return u, middle, half, log_d
 
     def _misfit(self, at: float, width: float) -> float:
@@ -97,12 +97,14 @@ class Smoother:
         if count_u.sum() < FEWEST:
             return 0.0
         if len(count_u) < 3:
-            return np.inf if count_u.sum() > FEWEST * self._repeats else 0.0
+            return np.inf if count_u.sum() > FEWEST * self.pool.repeats else 0.0
         seen = count_u @ legvander((self.pool.value_u[u] - middle) / half, 6) / count_u.sum()
         share = _fit(seen[:3], log_d)[1]
         excess = seen - _POWERS @ share
         information = (_POWERS * share) @ _POWERS.T + 1e-9 * np.eye(7)
-        return float(excess @ np.linalg.solve(information, excess) * count_u.sum() / self._repeats)
+        return float(
+            excess @ np.linalg.solve(information, excess) * count_u.sum() / self.pool.repeats
+        )
 
     def _estimate(self, at: float, width: float) -> Point:
         """The parabola at `at`, with samples weighted by Epanechnikov's kernel."""
@@ -124,7 +126,7 @@ class Smoother:
         log = parabola @ here + np.log(seen[0] * len(_CELLS) / (2 * half))
         information = seen[0] * ((_POWERS[:3] * share) @ _POWERS[:3].T + 1e-12 * np.eye(3))
         terms_u = weighted_uj @ np.linalg.solve(information, here)
-        worth = min(1 / (count_u @ terms_u**2), 3 * close) / self._repeats
+        worth = min(1 / (count_u @ terms_u**2), 3 * close) / self.pool.repeats
         return Point(log, index, terms_u, worth)
 
 

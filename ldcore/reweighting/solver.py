@@ -69,16 +69,20 @@ def _first_guess(pool: Pool) -> Floats:
             raise InputError(
                 f"{pool.runs[k].name} holds a value to which its bias gives no weight."
             )
+    highs = np.array([values[-1] for values, _ in seen])
     for k in range(1, len(seen)):
-        # With other biases the neighbour may share no values. Take the run that shares the most.
-        links = [_link(pool, seen, j, k) for j in range(k)]
-        j = int(np.argmax([strength for strength, _ in links]))
-        f_k[k] = f_k[j] + links[j][1]
+        # The neighbour may share no values, so the run that reaches furthest is tried too.
+        links = [(*_link(pool, seen, j, k), j) for j in (k - 1, int(highs[:k].argmax()))]
+        _, step, j = max(links, key=lambda link: link[0])
+        f_k[k] = f_k[j] + step
     return f_k
 
 
 def _link(pool: Pool, seen: list, j: int, k: int) -> tuple[float, float]:
-    """How many samples runs j and k have in a common range, and f_k - f_j from that range."""
+    """How many samples runs j and k have in a common range, and f_k - f_j from that range.
+
+    Without any, each run's bias is levelled at its own samples.
+    """
     low = max(seen[j][0][0], seen[k][0][0])
     high = min(seen[j][0][-1], seen[k][0][-1])
     common, estimates = [], []
@@ -88,7 +92,7 @@ def _link(pool: Pool, seen: list, j: int, k: int) -> tuple[float, float]:
             difference = pool.log_bias(j, values) - pool.log_bias(k, values)
         inside &= np.isfinite(difference)
         if not inside.any():
-            return 0.0, 0.0
+            return 0.0, pool.log_bias(j, seen[j][0]).mean() - pool.log_bias(k, seen[k][0]).mean()
         common.append(counts[inside].sum())
         estimates.append(np.average(difference[inside], weights=counts[inside]))
     return min(common), float(np.mean(estimates))

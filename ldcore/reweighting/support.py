@@ -17,7 +17,7 @@ MIN_EFFECTIVE = 30
 MAX_EDGE_WEIGHT = 0.05
 """The most weight that one further sample, just beyond those seen, may carry."""
 
-BEYOND = "beyond the sampled range"
+FEW, BEYOND = "few effective samples", "beyond the sampled range"
 
 
 @dataclass(frozen=True)
@@ -93,8 +93,8 @@ def weight_above(tilt: Tilt, gap: Gap) -> Floats:
 def doubts(tilt: Tilt, gaps: tuple[Gap, ...], step: float) -> Reasons:
     """What speaks against averages at each bias."""
     reasons = [
-        reason_where(tilt.effective_t < MIN_EFFECTIVE, "few effective samples"),
-        reason_where(_edge_weight(tilt, step) > MAX_EDGE_WEIGHT, BEYOND),
+        reason_where(tilt.effective_t < MIN_EFFECTIVE, FEW),
+        reason_where(edge_weight(tilt, step) > MAX_EDGE_WEIGHT, BEYOND),
     ]
     for gap in gaps:
         straddles = np.abs(weight_above(tilt, gap) - 0.5) < 0.49
@@ -103,21 +103,22 @@ def doubts(tilt: Tilt, gaps: tuple[Gap, ...], step: float) -> Reasons:
     return join_reasons(*reasons)
 
 
-def _edge_weight(tilt: Tilt, step: float) -> Floats:
+def edge_weight(tilt: Tilt, step: float) -> Floats:
     """The weight that one sample would have if it lay a step beyond either end of the pool.
 
     With discrete S the last value can hold many samples, and the effective sample size then
-    stays large however far q is pushed.
+    stays large however far q is pushed. An observable that grows is taken to go on growing.
     """
     mixture, pool = tilt.mixture, tilt.mixture.pool
     log_weight_t = np.full(len(tilt.q_t), -np.inf)
-    step = np.diff(pool.value_u).min(initial=step) if step else 0  # irregular values may be closer
-    for end, outward in ((0, -step), (-1, step)):
-        beyond = pool.value_u[end] + outward
-        if pool.is_impossible(beyond):
-            continue
+    step = np.diff(pool.value_u).min() if step and len(pool.value_u) > 1 else 0
+    for last_two, outward in ((slice(2), -step), (slice(-1, -3, -1), step)):
+        beyond = pool.value_u[last_two][0] + outward
         log_d = pool.mix(mixture.f_k, np.array([beyond]))[0][0]
-        if log_d < -1e299:  # behind a wall: take it to be as likely as the last value
-            log_d = mixture.log_d_u[end] - np.log(pool.count_u[end])
+        if pool.is_impossible(beyond) or log_d < -1e299:  # a wall is left to `rims`
+            continue
+        if tilt.log_factor_u is not None:
+            end, before = tilt.log_factor_u[last_two][[0, -1]]
+            log_d -= end + (max(end - before, 0) if step and before > -np.inf else 0)
         log_weight_t = np.maximum(log_weight_t, tilt.q_t * (beyond - pool.centre) - log_d)
     return np.exp((log_weight_t - tilt.log_z_t).clip(max=0))

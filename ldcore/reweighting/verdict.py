@@ -23,9 +23,8 @@ def flag_dependent(
     dependent = np.full(np.shape(estimate.at), True)
     if sound is not None:
         off_by = np.hypot(estimate.value - sound.value, np.maximum(estimate.error, sound.error))
-        allowed = MAX_CHANGE * np.minimum(estimate.error, sound.error) + 1e-10 * np.abs(
-            estimate.value
-        )
+        rounding = 8 * np.spacing(np.abs(estimate.value))
+        allowed = MAX_CHANGE * np.minimum(estimate.error, sound.error) + rounding
         dependent = (off_by > allowed) | (estimate.reliable & ~sound.reliable)
     added = reason_where(np.ravel(dependent), _reason(faults))
     reason = join_reasons(added, np.ravel(estimate.reason).astype(object))

@@ -9,7 +9,7 @@ from ldcore.models import Chain
 from ldcore.runs import Run
 from ldcore.sampling.snapshot import Snapshot
 from ldcore.sampling.task import Task
-from ldcore.timeseries import statistical_inefficiency
+from ldcore.timeseries import initial_sum
 from ldcore.validation import Floats
 
 MAX_THINNING = 1000
@@ -64,7 +64,7 @@ class ExponentialTask(Task):
         longest = self.max_thinning * low.sweep
         settled, burn_in, stride = pilot(low, high, self.q, longest)
         values = low.advance(self.n_samples, stride, self.q)[0]
-        while settled and statistical_inefficiency(values) > 1:
+        while settled and initial_sum(values) > 1:
             # The pilot missed a slow mode: keep every second sample and go on at twice the stride.
             settled = 2 * stride <= longest
             if settled:
@@ -88,7 +88,7 @@ def pilot(low: Chain, high: Chain, q: float, longest: int) -> Pilot:
     while True:
         first, second = low.advance(PILOT, stride, q), high.advance(PILOT, stride, q)
         burn_in += PILOT * stride
-        g = max(statistical_inefficiency(series) for series in (*first, *second))
+        g = max(initial_sum(series) for series in (*first, *second))
         thinning = int(np.ceil(2 * g * stride))
         if g <= PILOT / PILOT_INDEPENDENT and _agree(first, second, g) and thinning <= longest:
             return Pilot(True, burn_in, thinning)

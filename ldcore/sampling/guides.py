@@ -18,7 +18,7 @@ from ldcore.sampling.ladder import Rung
 from ldcore.sampling.learning import Outcome, Stop, Tail
 from ldcore.sampling.tails import MARGIN, ROUND_TRIPS, SIDES, ExploreTask, TailTask, chain_type
 from ldcore.sampling.workers import Resources
-from ldcore.timeseries import statistical_inefficiency
+from ldcore.timeseries import initial_sum
 from ldcore.validation import Floats
 
 
@@ -148,7 +148,7 @@ def _agree(tail: Tail, runs: Sequence[Run], trips: int) -> bool:
     for cut in {0, top // 2, max(top - 1, 0)} if len(levels) > 1 and top else ():
         beyond = [series > cut for series in levels]
         means = np.array([series.mean() for series in beyond])
-        variances = np.multiply([b.var() * statistical_inefficiency(b) for b in beyond], strides)
+        variances = np.multiply([b.var() * initial_sum(b) for b in beyond], strides)
         within = np.average(variances, weights=moves)
         between = moves @ (means - np.average(means, weights=moves)) ** 2 / (len(runs) - 1)
         if between > within * special.fdtri(len(runs) - 1, max(trips, 1), 1 - 1e-5):

@@ -9,7 +9,6 @@ from scipy.special import expit
 
 import ldcore as ld
 from ldcore.reweighting import mixture
-from ldcore.timeseries import _sum_of_pairs
 
 
 def normal(rng, q, n):
@@ -70,9 +69,3 @@ def test_ten_times_the_samples_need_few_more_nodes():
         for n in (2000, 20_000)
     )
     assert many < 1.5 * few < 1500
-
-
-@given(st.integers(2, 300), st.floats(-0.9, 0.9), st.integers(0, 99))
-def test_the_short_cut_to_the_inefficiency_changes_nothing(n, memory, seed):
-    series = lfilter([1], [1, -memory], np.random.default_rng(seed).normal(size=n)).round()
-    assert ld.statistical_inefficiency(series) == _sum_of_pairs(ld.autocorrelation(series), n)

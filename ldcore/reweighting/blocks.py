@@ -1,0 +1,101 @@
+"""Correlated runs, cut into blocks that are long enough to be nearly independent.
+
+The blocks give the true scatter of any sum over a run, and show how many separate stretches of the
+runs an estimate rests on.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ldcore.reweighting.mixture import Pool, Tilt
+from ldcore.validation import Floats
+
+MAX_BLOCKS = 200
+
+MIN_STRETCHES = 3
+"""An estimate that fewer independent stretches of the runs carry has no error to speak of."""
+
+
+class Blocks:
+    """The correlated runs r, cut into consecutive blocks b, with a histogram for each block.
+
+    That gives the block sums of any h(S) by one sparse product, without a pass over the samples.
+    """
+
+    def __init__(self, pool: Pool) -> None:
+        memories = [run._memory for run in pool.runs]
+        self.runs = [k for k, memory in enumerate(memories) if memory.slowest > pool.stated_k[k]]
+        self._g = [memories[k].slowest for k in self.runs]
+        self._lengths: list[Floats] = []
+        histograms = []
+        for k, g in zip(self.runs, self._g, strict=True):
+            index = np.searchsorted(pool.value_u, memories[k].series).astype(np.int32)
+            count = int(np.clip(len(index) / (1.5 * g), 6, MAX_BLOCKS))
+            bounds = np.linspace(0, len(index), count + 1).astype(np.int32)
+            self._lengths.append(np.diff(bounds).astype(float))
+            shape = (count, len(pool.value_u))
+            histogram = sparse.csr_array((np.ones(len(index)), index, bounds), shape)
+            histogram.sum_duplicates()
+            histograms.append(histogram.copy())
+        self._starts = np.cumsum([0] + [len(lengths) for lengths in self._lengths])
+        self.count, self._nodes = self._starts[-1], pool.nodes
+        self._count_bu: sparse.csc_array = sparse.vstack(histograms).tocsc() if self.runs else None
+        self._chunks: dict[Pool, list[tuple[sparse.csc_array, sparse.csc_array]]] = {}
+
+    def sums(self, pool: Pool, chunk: int, h_tu: Floats) -> tuple[Floats, Floats]:
+        """Over one chunk of `pool`: the sum of h in each block, and that of h^2 in each run."""
+        if pool not in self._chunks:
+            count_bu = self._count_bu
+            if self._nodes and not pool.nodes:  # it is the condensed pool
+                count_bu = self._nodes.count_rows(count_bu)
+            member_rb = sparse.csr_array((np.ones(self.count), np.arange(self.count), self._starts))
+            count_ru = (member_rb @ count_bu).tocsc()
+            self._chunks[pool] = [(count_bu[:, u], count_ru[:, u]) for u in pool.chunks()]
+        count_bu, count_ru = self._chunks[pool][chunk]
+        h_ut = np.ascontiguousarray(h_tu.T)
+        return count_bu @ h_ut, count_ru @ h_ut**2
+
+    def excess(self, r: int, sum_bt: Floats) -> Floats:
+        """For each block of run r, its sum of h less its share of the run's."""
+        length_b, sum_bt = self._lengths[r], sum_bt[self._starts[r] : self._starts[r + 1]]
+        return sum_bt - np.outer(length_b / length_b.sum(), sum_bt.sum(axis=0))
+
+    def inefficiency(self, r: int, sum_bt: Floats, square_t: Floats) -> Floats:
+        """The variance of the sum of h over run r, over what independent samples would give.
+
+        It is taken again from ever longer blocks, which count if they show clearly more.
+        """
+        n, excess_bt = self._lengths[r].sum(), self.excess(r, sum_bt)
+        actual_t = _variance_of_sum(excess_bt)
+        while len(excess_bt) >= 40:
+            excess_bt = np.add.reduceat(excess_bt, np.arange(0, len(excess_bt), 4))
+            longer_t = _variance_of_sum(excess_bt)
+            is_more_t = longer_t > actual_t * (1 + 6 / np.sqrt(len(excess_bt)))
+            actual_t = np.where(is_more_t, longer_t, actual_t)
+        independent_t = square_t - sum_bt[self._starts[r] : self._starts[r + 1]].sum(0) ** 2 / n
+        varies_t = independent_t > 1e-10 * square_t
+        ratio_t = np.full_like(actual_t, self._g[r])
+        return np.divide(actual_t, independent_t, ratio_t, where=varies_t).clip(min=1)
+
+    def stretches(self, tilt: Tilt) -> Floats:
+        """Kish's effective sample size, with each block in the place of its samples."""
+        square_t, on = 1 / tilt.effective_t, tilt.summed_on
+        if not self.runs:
+            return tilt.effective_t
+        sum_bt = np.zeros((self.count, len(tilt.q_t)))
+        for chunk, u in enumerate(on.pool.chunks()):
+            more_bt, more_rt = self.sums(on.pool, chunk, tilt.weights(u, on=on))
+            sum_bt, square_t = sum_bt + more_bt, square_t - more_rt.sum(axis=0)
+        return 1 / (square_t + (sum_bt**2).sum(axis=0))
+
+    def local_stretches(self, terms_tu: sparse.csc_array, count_u: Floats) -> Floats:
+        """The same for estimates at one S each. Independent samples count as countless."""
+        square_t = (abs(terms_tu) @ self._count_bu.T).power(2).sum(axis=1) if self.runs else 0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return (abs(terms_tu) @ count_u) ** 2 / square_t
+
+
+def _variance_of_sum(excess_bt: Floats) -> Floats:
+    """From blocks that are so long that only neighbours are correlated."""
+    neighbours_t = (excess_bt[1:] * excess_bt[:-1]).sum(axis=0).clip(min=0)
+    return ((excess_bt**2).sum(axis=0) + 2 * neighbours_t) / (1 - 2 / len(excess_bt))

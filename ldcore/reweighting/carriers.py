@@ -1,0 +1,105 @@
+"""Who carries an estimate? The one question behind the flags on every reweighted mean.
+
+An estimate is a weighted sum over the samples, with its observable included in the weight. It is
+reliable if many independent stretches of sound runs carry that weight, and if they lie neither at
+the edge of what was sampled nor across a gap. The edge of what is possible is no such edge.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ldcore.results import Reasons, join_reasons, reason_where
+from ldcore.reweighting import rims, support
+from ldcore.reweighting.blocks import MIN_STRETCHES
+from ldcore.reweighting.influence import Influence, Terms
+from ldcore.reweighting.mixture import Tilt
+from ldcore.runs import Run
+from ldcore.validation import Floats
+
+
+class Evidence(NamedTuple):
+    """What the runs of one size offer to any estimate, and where they fall short."""
+
+    influence: Influence
+    step: float
+    gaps: tuple[support.Gap, ...]
+    rims: list[rims.Rim]
+    left_out: tuple[Run, ...]
+    reference_q: float
+
+
+class Average(NamedTuple):
+    """The mean of an observable O, as exp(log_size_t) times factor_t, so that it cannot underflow.
+
+    The size is the mean of |O|. The error and its `terms` are in units of that size too.
+    """
+
+    log_size_t: Floats
+    factor_t: Floats
+    error_t: Floats
+    reasons: Reasons
+    terms: Terms
+
+
+class Carriers(Tilt):
+    """The weights at some biases, with all that speaks against a mean taken with them."""
+
+    def __init__(self, evidence: Evidence, q_t: Floats, log_factor_u: Floats | None = None) -> None:
+        super().__init__(evidence.influence.mixture, q_t, log_factor_u)
+        self.evidence = evidence
+
+    @cached_property
+    def unseen(self) -> rims.Unseen:
+        """What lies beyond the walls and the last windows."""
+        return rims.unseen(self, self.evidence.rims)
+
+    @cached_property
+    def doubts(self) -> Reasons:
+        """The reasons at each bias."""
+        evidence, pool = self.evidence, self.mixture.pool
+        low, high = pool.value_u[[0, -1]]
+        unsettled_t = np.full(len(self.q_t), not pool.runs[0].equilibrated)
+        for run in evidence.left_out:  # it saw values that no other run has, and that may dominate
+            if not low <= run.mean <= high:
+                unsettled_t |= (self.q_t - evidence.reference_q) * (run.mean - low) > 0
+        return join_reasons(
+            reason_where(unsettled_t, "a run did not equilibrate"),
+            reason_where(evidence.influence.blocks.stretches(self) < MIN_STRETCHES, support.FEW),
+            support.doubts(self, evidence.gaps, evidence.step),
+            reason_where(self.unseen.chance_rt.sum(axis=0) > rims.MAX_UNSEEN, support.BEYOND),
+        )
+
+    @property
+    def sides(self) -> list[np.ndarray]:
+        """For each gap, whether most of the weight lies above it."""
+        return [support.weight_above(self, gap) > 0.5 for gap in self.evidence.gaps]
+
+    def link(self, sides: list[np.ndarray], count: int) -> Reasons:
+        """What speaks against normalising `count` estimates, on these `sides`, by these weights."""
+        pairs = zip(self.q_t, self.doubts, strict=True)
+        own = np.array([doubt and f"at q = {q:.4g}: {doubt}" for q, doubt in pairs], object)
+        reasons = [np.broadcast_to(own, count)]
+        for gap, theirs, ours in zip(self.evidence.gaps, sides, self.sides, strict=True):
+            reasons.append(reason_where(theirs != ours, str(gap)))
+        return join_reasons(*reasons)
+
+    def mean_of(self, o_u: Floats) -> Average:
+        """Eq. (10) for an observable of any size, given at each distinct value. Not all are 0."""
+        evidence, sign_u, count = self.evidence, np.sign(o_u), len(self.q_t)
+        with np.errstate(divide="ignore"):
+            carriers = Carriers(evidence, self.q_t, np.log(np.abs(o_u)))
+        factor_t = carriers.average(sign_u)
+
+        def terms(u: slice, t: slice) -> Floats:
+            return carriers.weights(u, t) * sign_u[u] - self.weights(u, t) * factor_t[t, None]
+
+        error_t = np.sqrt(evidence.influence.variance(terms, count))
+        if o_u.min() == o_u.max():  # the next sample might have been the first to differ
+            error_t = np.maximum(error_t, support.edge_weight(self, evidence.step))
+        sign_r = sign_u[[rim.u[0] for rim in evidence.rims], None]
+        lost_rt = sign_r * carriers.unseen.chance_rt - factor_t * self.unseen.chance_rt
+        error_t, cut = rims.allow_for(error_t, np.abs(lost_rt).sum(axis=0))
+        reasons = join_reasons(carriers.doubts, self.link(carriers.sides, count), cut)
+        return Average(carriers.log_z_t - self.log_z_t, factor_t, error_t, reasons, terms)

@@ -1,0 +1,55 @@
+"""Errors allow for memory at any lag."""
+
+import numpy as np
+import pytest
+
+import ldcore as ld
+from tests.statistics_helpers import SIGMAS, ar1
+
+
+def interleaved(walkers, steps, rho):
+    return lambda rng: np.transpose([ar1(rng, steps, rho) for _ in range(walkers)]).ravel()
+
+
+def slow_spread(rng):
+    """No memory in S, whose sign is drawn afresh, and a long one in its size."""
+    return ar1(rng, 8000, 0.97) * rng.choice([-1, 1], 8000)
+
+
+def hidden_mode(rng):
+    return 0.1 * ar1(rng, 40_000, 0.997) + rng.normal(size=40_000)
+
+
+SERIES = {
+    "2 walkers": interleaved(2, 3000, 0.9),
+    "8 walkers": interleaved(8, 1000, 0.9),
+    "8 quick walkers": interleaved(8, 1000, 0.4),
+    "200 walkers": interleaved(200, 30, 0.9),
+    "a file joined to itself": lambda rng: np.tile(rng.normal(size=3000), 2),
+    "a slow spread": slow_spread,
+    "a hidden mode": hidden_mode,
+}
+
+
+@pytest.mark.parametrize("name", SERIES)
+def test_errors_match_the_scatter(name):
+    rng, repeats, found = np.random.default_rng(1), 60, []
+    for _ in range(repeats):
+        ensemble = ld.reweight([ld.Run(1, 0, SERIES[name](rng).round(1))], check=False)
+        estimates = ensemble.mean(0.0), ensemble.log_tail(above=1.5)
+        found.append([(one.value, one.error) for one in estimates])
+    values, errors = np.transpose(found)
+    ratio = np.sqrt((errors**2).mean(axis=1)) / values.std(axis=1, ddof=1)
+    assert np.abs(np.log(ratio)).max() < SIGMAS / np.sqrt(2 * repeats), ratio
+
+
+def test_independent_samples_are_seldom_taken_for_correlated():
+    draws = np.random.default_rng(1).exponential(size=(1000, 500))
+    assert np.mean([ld.statistical_inefficiency(x) > 1.5 for x in draws]) < 0.01
+
+
+def test_the_bootstrap_keeps_a_walker_together():
+    rng = np.random.default_rng(1)
+    runs = [ld.Run(1, 0, SERIES["8 walkers"](rng))]
+    means = [ld.resample(runs, rng)[0].mean for _ in range(100)]
+    assert np.std(means) == pytest.approx(np.sqrt(19 / 8000), rel=SIGMAS / np.sqrt(200))
