@@ -5,6 +5,7 @@ runs, so that a large set of good runs is no likelier to raise an alarm than a s
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from ldcore.exceptions import InputError
 from ldcore.quality.bins import bin_notices, step_notices
@@ -17,6 +18,9 @@ __all__ = ["ALL_RUNS", "Notice", "check_runs", "check_size", "run_name"]
 
 LARGEST = 1e70
 """The largest size of S. Errors of errors hold its fourth power."""
+
+START = 0.02
+"""A misfit that goes away with this share of the samples is blamed on the start."""
 
 FALSE_ALARMS = 1e-3
 """The chance that one kind of test raises an alarm anywhere in a set of sound runs."""
@@ -49,4 +53,16 @@ def check_size(runs: list[Run], total: int) -> list[Notice]:
     # A run with a fault of its own would only bring its neighbours under suspicion.
     faulty = {run for notice in notices for run in notice.suspects}
     sound = [run for run in ordered if run.equilibrated and run.varies and run not in faulty]
-    return notices + bin_notices(sound) + label_notices(sound, level)
+    misfits = label_notices(sound, level)
+    if misfits and not label_notices(list(map(_without_start, sound)), 100 * level):
+        message = (
+            f"The runs fit their biases only without the first {START:.0%} of their samples, so "
+            "they had not yet settled. Drop the start with a burn-in."
+        )
+        misfits = [replace(notice, kind="drift", message=message) for notice in misfits]
+    return notices + bin_notices(sound) + misfits
+
+
+def _without_start(run: Run) -> Run:
+    start = int(START * run.n_samples)
+    return replace(run, values=run.values[start:]) if run.counts is None else run

@@ -152,6 +152,11 @@ class Ensemble:
         """The spacing of the values of S; 1 if irregular; 0 if S is treated as continuous."""
         return density.lattice_step(self._pool)
 
+    @cached_property
+    def _spacing(self) -> float:
+        """That of the lattice whose sites are counted; 0 if there is none."""
+        return self.step and density.lattice_spacing(self._pool)
+
     def scgf(self, q: ArrayLike, errors: str = "influence") -> Estimate:
         """Psi(q; N), from Eq. (12)."""
         tilt = self._tilt(q)

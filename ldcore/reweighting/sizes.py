@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ldcore.results import Estimate
+from ldcore.results import Estimate, Reasons, join_reasons, reason_where
 from ldcore.runs import Umbrella
 from ldcore.validation import Floats
 
@@ -121,7 +121,10 @@ class Sizes:
             }[quantity]
             raw = getattr(e, quantity)(grid, errors=errors)
             value, error = raw.value * factor - shift, raw.error * abs(factor)
-            scaled.append(Estimate(variable, at, value, error, raw.reason))
+            reason = raw.reason
+            if quantity == "log_distribution":
+                reason = join_reasons(reason, self._unlike(e, grid))
+            scaled.append(Estimate(variable, at, value, error, reason))
         return scaled
 
     def means(self, q: Floats) -> Floats:
@@ -132,6 +135,20 @@ class Sizes:
         """For each size, the correlation matrix of the errors of `estimates`."""
         pairs = zip(self.ensembles, self.grids(quantity, at), strict=True)
         return np.array([e.correlation_matrix(quantity, grid) for e, grid in pairs])
+
+    def _unlike(self, ensemble: "Ensemble", values: Floats) -> Reasons:
+        """Where the laws of the sizes cannot be compared, as they are not counted in one way."""
+        first, last = self.ensembles[0], self.ensembles[-1]
+        is_coarse = last._spacing / self.scales[-1] > 0.99 * first._spacing / self.scales[0] > 0
+        sites = (values - ensemble.sampled_range[0]) / (ensemble._spacing or 1)
+        # A lattice that grows with the scale never comes closer to an s between its sites.
+        is_between = is_coarse & (first is not last) & (np.abs(sites - np.rint(sites)) > 0.02)
+        is_irregular = any(one.step and not one._spacing for one in self.ensembles)
+        is_mixed = np.full(len(values), is_irregular and not all(e.step for e in self.ensembles))
+        return join_reasons(
+            reason_where(is_between, "between the possible values of s"),
+            reason_where(is_mixed, "P is a probability at some sizes, and a density at others"),
+        )
 
     def _ends(self) -> Floats:
         return np.array([ensemble.sampled_range for ensemble in self.ensembles]) - self.offset

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from ldcore import BiasTable, Run
+from ldcore import BiasTable, InputError, Run, Umbrella
 from ldcore.quality.checks import check_runs
 from ldcore.quality.slopes import Pair
 
@@ -119,3 +119,21 @@ def test_p_values_are_calibrated_for_correlated_runs():
     assert abs(below - 40) < 3 * np.sqrt(200 * 0.2 * 0.8)
     slopes = np.array([pair.slope for pair in pairs])
     assert abs(slopes.mean() - 0.1) < 4 * slopes.std() / np.sqrt(200)
+
+
+@pytest.mark.parametrize("way", [[1, 0.5], [1, 0.9], [1, 0.3, 0.1]])
+@pytest.mark.parametrize("n", [200, 2000])
+def test_windows_that_start_away_from_their_centres_need_only_a_burn_in(way, n):
+    rng, runs = np.random.default_rng(1), []
+    for center in np.linspace(-3, 3, 16):
+        values = rng.normal(center * 50 / 51, 51**-0.5, n)
+        values[: len(way)] -= way
+        runs.append(Run(1, 0, values, bias=Umbrella(center, 50)))
+    notices = check_runs(runs)
+    assert notices and all("burn-in" in notice.message for notice in notices)
+
+
+@pytest.mark.parametrize("arguments", [("a", 1), (0, -1), (0, 1, 0), (np.nan, 1), (0, None)])
+def test_a_window_that_makes_no_sense_is_refused(arguments):
+    with pytest.raises(InputError, match="Umbrella"):
+        Umbrella(*arguments)

@@ -159,3 +159,17 @@ def test_odd_and_even_values_of_a_fine_lattice_are_told_apart():
     values = 2 * np.rint(rng.normal(0, 150, 200_000)) + (rng.random(200_000) < 0.25)
     law = ld.reweight([ld.Run(1, 0, values)]).distribution([0, 1])
     assert_within_errors(law, np.array([0.75, 0.25]) * stats.norm.pdf(0, scale=150))
+
+
+def test_a_lattice_that_grows_with_the_size_has_no_limit_between_its_sites():
+    rng = np.random.default_rng(1)
+    runs = [ld.Run(n, 0, n * rng.integers(0, 6, 5000)) for n in (20, 30, 45, 70)]
+    rate = ld.rate_direct(runs, [2, 2.5], "log")
+    assert rate.reliable.tolist() == [True, False] and "between" in rate.reason[1]
+
+
+def test_probabilities_and_densities_are_not_extrapolated_together():
+    rng = np.random.default_rng(1)
+    heads = {n: rng.binomial(n**2, 0.5, 1500) for n in (20, 40, 80, 2000)}
+    runs = [ld.Run(n, 0, np.sqrt(count)) for n, count in heads.items()]
+    assert "a density at others" in ld.rate_direct(runs, [0.5**0.5], "log").reason[0]
