@@ -59,6 +59,11 @@ def test_a_vector_in_text_asks_for_a_component(values):
         values("a.dat", "E m\n", "1.5 (0.1,0.2)\n" * 9, column="m")
 
 
+def test_an_empty_value_beside_text_does_not_make_a_row_a_title(values):
+    with pytest.raises(InputError, match="line 2: column 3 is empty"):
+        values("a.csv", "step,phase,E\n0,a,\n", ROWS.replace(" ", ",a,"), column="E")
+
+
 def log(commands, name="PotEng"):
     return (
         f"LAMMPS (2 Aug 2023)\n{commands}\nrun 390\nStep {name}\n{ROWS}Loop time of 1\nunits si\n"
@@ -78,6 +83,7 @@ def log(commands, name="PotEng"):
         (f"step E/N\n{ROWS}", {"per_site": True}),
         (f"step E (eV/atom)\n{ROWS}", {"kB": 8.617e-5, "per_site": True}),
         (f'#"Step" "Potential Energy (kJ/mole)"\n{ROWS}', {"kB": 0.008314}),
+        (f"STEP,E （KJ/MOL）\n{ROWS.replace(' ', ',')}", {"kB": 0.008314}),
         (f"time E\nps kcal/mol\n{ROWS}", {"kB": 0.001987}),
         (f'@ yaxis label "(kJ/mol)"\n@ s0 legend "Potential"\n{ROWS}', {"kB": 0.008314}),
         (f'@ yaxis label "(kJ/mol), (K)"\n@ s0 legend "Temperature"\n{ROWS}', {}),

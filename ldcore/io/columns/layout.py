@@ -317,10 +317,11 @@ def _first_row(
         if re.fullmatch(r"[-=\s,;]+", line):
             continue
         cells = split(uncommented(line, separator), separator)
-        cells = cells[: filled(cells)]
+        written, cells = len(cells), cells[: filled(cells)]
         values = [is_value(cells[c]) or not cells[c].strip() for c in numeric if c < len(cells)]
         begins = bool(values) and is_value(cells[numeric[0]])
-        if begins and all(values) and (len(cells) == width or all(map(is_value, cells))):
+        is_whole = len(cells) <= width <= written or all(map(is_value, cells))
+        if begins and all(values) and is_whole:
             if doubtful is None:
                 return index
             raise InputError(

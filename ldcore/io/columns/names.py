@@ -1,6 +1,7 @@
 """The names of columns: which lines give them, and which of them a user means."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from itertools import pairwise
 
@@ -8,7 +9,7 @@ from ldcore.io.columns.cells import BLANKS, filled, is_number, number, split
 from ldcore.io.columns.text import notice
 
 SEPARATORS = (",", ";", "\t", BLANKS)
-DECLARATION = re.compile(r'\s*#! FIELDS|@\s*s(\d+)\s+legend\s+"(.*)"')
+DECLARATION = re.compile(r'\s*#!\sFIELDS|@\s*s(\d+)\s+legend\s+"(.*)"')
 """The headers of PLUMED and of xvg files. Beside them, no comment names the columns."""
 
 _AXIS = re.compile(r'@\s*([xy])axis\s+label\s+"(.*)"')
@@ -31,7 +32,7 @@ def spelling(name: str) -> str:
 
 
 def _unnumbered(name: str) -> str:
-    return re.sub(rf"^/|^{_NUMBERING}", "", name).casefold()
+    return re.sub(rf"^/|^{_NUMBERING}", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def matches(names: list[str], wanted: str) -> list[int]:
@@ -49,7 +50,7 @@ def matches(names: list[str], wanted: str) -> list[int]:
 
 def names_in(line: str, separator: str) -> list[str]:
     """A line as names. Between blanks, a name keeps its number and its unit."""
-    line = re.sub(r"^ *(#! FIELDS|[#%!]+)[ \t]*", "", line)
+    line = re.sub(r"^ *(#!\sFIELDS|[#%!]+)[ \t]*", "", line)
     if separator != BLANKS or '"' in line:
         names = split(line, separator)
     elif re.match(rf"\s*{_NUMBERING}", line):

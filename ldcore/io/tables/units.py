@@ -12,7 +12,7 @@ from ldcore.io.tables.settings import Options
 from ldcore.runs import Run, Umbrella
 
 _BOLTZMANN = {r"kJ(/| )mol": 0.008314462, r"kcal(/| )mol": 0.0019872, r"\beV\b": 8.617333e-5}
-_PER_SITE = re.compile(r"(per[ _]?|/ ?)(atom|site|spin|particle)\b|/N\b")
+_PER_SITE = re.compile(r"(per[ _]?|/ ?)(atom|site|spin|particle)\b|/N\b", re.IGNORECASE)
 _NO_ENERGY = re.compile(r"Temp|Press|Volume|Density|[LP][xyz]{1,2}")
 """Columns of LAMMPS."""
 
@@ -20,7 +20,7 @@ _NO_ENERGY = re.compile(r"Temp|Press|Volume|Density|[LP][xyz]{1,2}")
 def stated_period(layout: Layout, column: int) -> float | None:
     """The period that PLUMED gives a column, by `#! SET min_NAME` and `max_NAME`."""
     name = "".join(layout.names[column : column + 1])
-    words = (line.split() for line in layout.above if line.startswith("#! SET"))
+    words = (line.split() for line in layout.above if "SET" in line)
     values = {line[2]: line[3] for line in words if len(line) == 4}
     low, high = (_multiple_of_pi(values.get(f"{end}_{name}", "")) for end in ("min", "max"))
     return high - low if high > low and values.get(f"periodic_{name}") != "false" else None
@@ -41,7 +41,7 @@ def warn_of_units(run: Run, table: Header, layout: Layout, column: int, options:
         if in_degrees and "rad" in unit:
             notice(f"{path}: k is per rad², but S is in degrees. Multiply k by 0.000304617.")
     for pattern, kB in _BOLTZMANN.items():
-        if run.temperature and re.search(pattern, unit) and abs(options.kB / kB - 1) > 0.01:
+        if run.temperature and re.search(pattern, unit, re.I) and abs(options.kB / kB - 1) > 0.01:
             notice(f"{path} states a unit ({unit}). With T in kelvin, that needs --kB {kB}.")
 
 
