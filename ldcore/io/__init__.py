@@ -31,15 +31,24 @@ def read_runs(
         column: Where the values are, as a name or a number from 1. In a run list it serves for
             the rows that name no column; in a samples table it stands in for S.
         burn_in: How many samples to drop from the start of each run.
-        period: That of S, for umbrella windows on an angle.
+        period: That of S, for umbrella windows on an angle. By default, what PLUMED states.
         temperature: That of umbrella windows whose table gives none.
 
     Returns:
         The runs, in the order in which the table first mentions them. The `source` of each says
-        which file, column, rows and bias were used.
+        which file, column, rows and bias were used. Each walker, chain or replica is a run.
 
     Raises:
         InputError: With the file, the line and the cause.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     table = pathlib.Path(folder, "runs.csv")
+        ...     _ = table.write_text("size,T,S\\n10,2,-7\\n10,2,-5\\n10,4,-3\\n10,4,-2\\n")
+        ...     runs = ld.read_runs(table)
+        >>> [(run.q, run.mean) for run in runs]
+        [(-0.5, -6.0), (-0.25, -2.5)]
     """
     from ldcore.io.tables.table import Options, read_table  # pandas is slow to import
 

@@ -32,6 +32,9 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers keep every
     digit, and NaN becomes an empty cell.
+
+    Returns:
+        Nothing.
     """
     safe = frame.rename(columns=_as_text)
     for position, dtype in enumerate(safe.dtypes):
@@ -46,6 +49,16 @@ def write_runs(runs: Iterable[Run], path: str | os.PathLike[str]) -> None:
 
     The columns are size, q, S, run and label, and others only if a run needs them. Each set of log
     weights goes into a file beside the table. A path ending in .gz is compressed.
+
+    Returns:
+        Nothing. The file appears whole or not at all.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     ld.write_runs([ld.Run(10, 0.5, [6, 7, 5])], f"{folder}/runs.csv.gz")
+        ...     ld.read_runs(f"{folder}/runs.csv.gz")[0].values
+        array([6., 7., 5.])
     """
     runs = [runs] if isinstance(runs, Run) else list(runs)
     by_size(runs)

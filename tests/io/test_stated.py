@@ -64,6 +64,25 @@ def test_an_empty_value_beside_text_does_not_make_a_row_a_title(values):
         values("a.csv", "step,phase,E\n0,a,\n", ROWS.replace(" ", ",a,"), column="E")
 
 
+@pytest.mark.parametrize(
+    ("arrays", "cause"),
+    [
+        ({"size": [4, 4], "S": [1, 2, 3]}, "'size' has 2 rows, and another 3"),
+        ({"size": 4, "S": [1j, 2j]}, "not real numbers"),
+    ],
+)
+def test_arrays_that_make_no_table(tmp_path, arrays, cause):
+    save(tmp_path / "t.npz", q=0, **arrays)
+    with pytest.raises(InputError, match=cause):
+        read_runs(tmp_path / "t.npz")
+
+
+def test_what_pandas_would_take_for_rows_in_a_long_file(put, values):
+    assert values("a.dat", ["1 2\n"] * 900, "% 9\n", ["1 2\n"] * 900, column="2") == [2] * 1800
+    with pytest.raises(InputError, match="decimal or separate thousands"):
+        values("b.csv", "a;E\n", ["1;2,5\n"] * 900, "1;1.200\n", ["1;2,5\n"] * 900, column="E")
+
+
 def log(commands, name="PotEng"):
     return (
         f"LAMMPS (2 Aug 2023)\n{commands}\nrun 390\nStep {name}\n{ROWS}Loop time of 1\nunits si\n"

@@ -36,6 +36,9 @@ def check(answer: ArrayLike | None, expected: ArrayLike | str, tolerance: ArrayL
             and tolerance are then looked up. For an exercise of your own, the right value.
         tolerance: The absolute tolerance of an exercise of your own.
 
+    Returns:
+        Nothing. It prints "Correct." or a reminder.
+
     Raises:
         AssertionError: If the answer is wrong.
 

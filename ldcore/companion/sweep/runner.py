@@ -49,6 +49,9 @@ def sweep(
         scheduler: The address of a Dask scheduler whose workers should run the chains.
         out: The folder for the results.
 
+    Returns:
+        Nothing. The results are the files in `out`.
+
     Raises:
         InputError: Before any sampling, if a setting cannot be used.
         LdcoreError: If any run failed, once the others have been saved.
