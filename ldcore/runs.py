@@ -106,6 +106,10 @@ class Run:
         temperature: The T that `q` was computed from, if any. It only guides advice.
         per_site: Whether the reader multiplied the values by N; None if no file was read.
         source: The file, column, rows and bias that `read_runs` used, in words.
+
+    Example:
+        >>> ld.Run(size=10, q=0.5, values=[6, 7, 5, 6])
+        Run(N = 10, q = 0.5: 4 samples, mean S = 6)
     """
 
     size: int
@@ -269,7 +273,11 @@ def _histogram(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
 
 
 def by_size(runs: Iterable[Run]) -> dict[int, list[Run]]:
-    """Group runs by system size, smallest first."""
+    """Group runs by system size, smallest first.
+
+    Returns:
+        A dictionary from each size to its runs, in their order.
+    """
     runs = [runs] if isinstance(runs, Run) else list(runs)
     if not runs or not all(isinstance(run, Run) for run in runs):
         raise InputError("runs must be a list of at least one Run, as simulate or read_runs gives.")

@@ -35,7 +35,11 @@ class Memory(NamedTuple):
 
 
 def autocorrelation(series: ArrayLike) -> Floats:
-    """The normalised autocorrelation at lags 0, 1, 2, ... A constant series has none."""
+    """The normalised autocorrelation at lags 0, 1, 2, ... A constant series has none.
+
+    Returns:
+        An array as long as the series, which starts with 1.
+    """
     x = np.asarray(series, dtype=float)
     if x.min() == x.max():
         return np.eye(1, len(x))[0]
@@ -51,6 +55,9 @@ def statistical_inefficiency(series: ArrayLike) -> float:
     The sum over the first lags is checked against the scatter of long stretches, which also sees
     a weak, slow mode. Walkers that were written in turn, as ensemble samplers flatten them, are
     recognised. A result within the noise of an independent series is reported as 1.
+
+    Returns:
+        g, which is at least 1.
 
     Example:
         >>> independent = np.random.default_rng(1).random(2000)

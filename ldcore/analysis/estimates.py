@@ -70,6 +70,7 @@ class Analysis:
 
         logs = {n: ensemble.log_distribution().to_frame() for n, ensemble in self.ensembles.items()}
         frame = pd.concat(logs, names=["size"]).reset_index("size").reset_index(drop=True)
+        frame.pop("meaning")  # the summary has it
         frame.insert(2, "probability", np.exp(frame.value))
         frame.insert(3, "probability_error", frame.probability * frame.error)
         return frame.rename(columns={"value": "log_probability", "error": "log_probability_error"})
@@ -141,6 +142,8 @@ class Analysis:
             tables["points of the rate function"] = self.rate_function()
         if len(self.ensembles) == 1:
             tables = {"points of the distribution": self.distribution()} | tables
+            meaning = self.diagnostics.ensembles[0].log_distribution([]).meaning
+            lines.append(f"P(S) is a {meaning}{', per unit of S' * (meaning == 'density')}.")
         shares = [f"{t.reliable.sum()} of {len(t)} {what}" for what, t in tables.items()]
         lines += [f"Reliable: {' and '.join(shares)}.", self.why_no_limit]
         lines += [f"Method {rate.method}: {rate.note}" for rate in self.rates if rate.note]

@@ -1,13 +1,13 @@
 """The method of Werner and Hartmann (arXiv:2412.04206), as the paper writes it.
 
-Read the modules in this order, with the paper beside you:
+Read the modules in this order, with the paper beside you::
 
     reweight    Eqs. (7) to (12): from the runs of one size to Psi, mu and p
     errors      Appendix B: their errors
     powerlaw    Eqs. (4) and (13): the fit in N
     estimators  Eqs. (3) to (6) and (14): the three estimates of I(s)
 
-The same names are used throughout:
+The same names are used throughout::
 
     N        the size of the system, which the paper prints in script
     samples  the runs at one size, each an array of independent values of S

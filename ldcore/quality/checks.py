@@ -32,6 +32,15 @@ def check_runs(runs: Iterable[Run]) -> list[Notice]:
     The log ratio of two runs' histograms is the difference of their biases, whatever the model.
     Runs that break this rule cannot be reweighted, however small the error bars look. `reweight`
     makes these checks by itself.
+
+    Returns:
+        A `Notice` for each finding; an empty list for sound runs.
+
+    Example:
+        >>> values = np.random.default_rng(1).normal(size=1000)
+        >>> values[500] = -999
+        >>> [notice.kind for notice in ld.check_runs([ld.Run(1, 0, values)])]
+        ['outlier']
     """
     groups = by_size(runs).values()
     total = sum(map(len, groups))

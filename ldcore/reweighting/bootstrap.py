@@ -13,6 +13,9 @@ def resample(runs: Iterable[Run], rng: np.random.Generator) -> list[Run]:
 
     A correlated run is drawn in circular blocks, five statistical inefficiencies long. A
     histogram is drawn in lumps of as many samples as its inefficiency.
+
+    Returns:
+        New runs, in the same order and with the same biases.
     """
     copies = []
     for run in runs:

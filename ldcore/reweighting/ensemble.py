@@ -49,6 +49,16 @@ def reweight(
             Psi(q) - Psi(reference_q) can be known, and the law of S at `reference_q`.
         max_iterations: Newton steps before `ConvergenceError` is raised.
         check: False skips the checks, as for bootstrap copies of runs that have passed them.
+
+    Returns:
+        An `Ensemble`, whose methods give the estimates.
+
+    Example:
+        >>> rng = np.random.default_rng(1)  # S is a sum of 100 normal numbers, so Psi = q^2/2
+        >>> runs = [ld.Run(100, q, rng.normal(100 * q, 10, 2000)) for q in (0, 0.1, 0.2, 0.3)]
+        >>> psi = ld.reweight(runs).scgf([0.2, 2.0])
+        >>> psi.value[0].round(2), psi.reliable.tolist()
+        (0.02, [True, False])
     """
     groups = by_size(runs)
     if len(groups) > 1:
@@ -66,6 +76,9 @@ def reweight_sizes(runs: "Samples", reference_q: float = 0.0) -> dict[int, "Ense
 
     Its own result is passed through, with the reference that it has, so that several estimators
     can share one solution.
+
+    Returns:
+        A dictionary from each size to its `Ensemble`.
     """
     if not isinstance(runs, Mapping):
         groups, reference_q = by_size(runs), finite_number("reference_q", reference_q)
@@ -158,7 +171,11 @@ class Ensemble:
         return self.step and density.lattice_spacing(self._pool)
 
     def scgf(self, q: ArrayLike, errors: str = "influence") -> Estimate:
-        """Psi(q; N), from Eq. (12)."""
+        """Psi(q; N), from Eq. (12).
+
+        Returns:
+            An `Estimate` at each q.
+        """
         tilt = self._tilt(q)
         target = log_generating(tilt, self._reference)
         lost_t = np.abs(tilt.unseen.chance_rt - self._reference.unseen.chance_rt).sum(axis=0)
@@ -172,7 +189,11 @@ class Ensemble:
         return self._judged(estimate, lambda sound: sound.scgf(q, errors))
 
     def mean(self, q: ArrayLike, errors: str = "influence") -> Estimate:
-        """mu(q; N) = <S>/N under the bias q, Eq. (9)."""
+        """mu(q; N) = <S>/N under the bias q, Eq. (9).
+
+        Returns:
+            An `Estimate` at each q.
+        """
         tilt = self._tilt(q)
         target, shift_t = tilted_mean(tilt), tilt.unseen.shift_rt.sum(axis=0)
         error, cut = rims.allow_for(self._error(target, errors), shift_t, self._pool.spread)
@@ -181,7 +202,11 @@ class Ensemble:
         return self._judged(estimate, lambda sound: sound.mean(q, errors))
 
     def correlation(self, q: ArrayLike) -> Floats:
-        """The correlation coefficient between the errors of `scgf` and `mean` at each q."""
+        """The correlation coefficient between the errors of `scgf` and `mean` at each q.
+
+        Returns:
+            An array in the shape of q.
+        """
         tilt = self._tilt(q)
         pair = log_generating(tilt, self._reference), tilted_mean(tilt)
         error_t = np.array([self._error(target, "influence") for target in pair])
@@ -194,6 +219,9 @@ class Ensemble:
         """The correlation between the errors of one quantity at several points.
 
         `quantity` is "scgf" or "mean", at biases q, or "log_distribution", at values of S.
+
+        Returns:
+            A square array, with a row for each point.
         """
         at_t = grid("at", at, MAX_TAILS).ravel()
         terms: Terms
@@ -211,6 +239,9 @@ class Ensemble:
 
         It is reliable where many samples carry it, wherever in the law those lie. If the
         observable is 0 at every sample, the error is infinite.
+
+        Returns:
+            An `Estimate` at each q.
         """
         o_u = finite_array("the observable", observable(self._pool.value_u.copy()))
         if o_u.shape != self._pool.value_u.shape:
@@ -275,6 +306,15 @@ class Ensemble:
                 reason "unsampled", or "impossible" outside a `BiasTable`.
             q: By default `reference_q`.
             errors: "paper" is the counting error of each histogram bin alone.
+
+        Returns:
+            An `Estimate` at each S.
+
+        Example:
+            >>> heads = np.random.default_rng(1).binomial(10, 0.5, 100_000)
+            >>> law = ld.reweight([ld.Run(10, 0, heads)]).log_distribution(5)  # ln(252/1024)
+            >>> law.value.round(1), law.meaning
+            (-1.4, 'probability')
         """
         values = self._grid() if values is None else grid("S", values)
         at_t, pool = values.ravel(), self._pool
@@ -304,27 +344,42 @@ class Ensemble:
     def distribution(
         self, values: ArrayLike | None = None, q: float | None = None, errors: str = "influence"
     ) -> Estimate:
-        """P(S) under the bias q; see `log_distribution`, which does not underflow."""
+        """P(S) under the bias q; see `log_distribution`, which does not underflow.
+
+        Returns:
+            An `Estimate` at each S.
+        """
         log = self.log_distribution(values, q, errors)
         p = np.exp(log.value)
         reasons = join_reasons(np.ravel(log.reason), reason_where(np.ravel(p) < 1e-300, UNDERFLOW))
         return _estimate("S", log.at, p, p * log.error, reasons, log.meaning)
 
     def rate(self, s: ArrayLike | None = None, errors: str = "influence") -> Estimate:
-        """The empirical rate function I(s; N) = -ln P(S = sN)/N, Eq. (3)."""
+        """The empirical rate function I(s; N) = -ln P(S = sN)/N, Eq. (3).
+
+        Returns:
+            An `Estimate` at each s.
+        """
         s = self._grid() / self.size if s is None else grid("s", s)
         log = self.log_distribution(s * self.size, errors=errors)
         value, error = -log.value / self.size, log.error / self.size
         return _estimate("s", s, value, error, log.reason, log.meaning)
 
     def effective_samples(self, q: ArrayLike) -> Floats:
-        """How many samples of equal weight the reweighted samples are worth at each q."""
+        """How many samples of equal weight the reweighted samples are worth at each q.
+
+        Returns:
+            An array in the shape of q.
+        """
         return self._tilt(q).effective_t.reshape(np.shape(q))[()]
 
     def barrier(self, q: ArrayLike) -> Floats:
         """The depth in ln P of the valley between two peaks at each q; 0 for a single peak.
 
         Where the bottom of the valley holds no samples, it is a lower bound.
+
+        Returns:
+            An array in the shape of q.
         """
         return peaks.barrier(self._tilt(q), self._influence).reshape(np.shape(q))[()]
 

@@ -30,7 +30,11 @@ _OPTIONAL = ("calls", "stopped")
 
 
 def cache_directory() -> Path:
-    """Where samples are kept by default: $LDCORE_CACHE, or else the user's cache folder."""
+    """Where samples are kept by default: $LDCORE_CACHE, or else the user's cache folder.
+
+    Returns:
+        The folder's path. It need not exist yet.
+    """
     return Path(os.environ.get("LDCORE_CACHE") or user_cache_path("ldcore")).expanduser()
 
 
