@@ -198,6 +198,7 @@ class Campaign:
                 self._starting()
                 for series in stock.explore(todo):
                     self.budget.record(series.guide.size, series.guide.calls)
+                stock.note()
             tasks = [replace(t, calls=3 * t.calls) for t in tasks if self._falls_short(t)]
             learned = sum(s.guide.calls for size in sizes + self.sizes for s in stock.at(size))
             needs = 2.5 * np.array([task.calls for task in tasks])  # with the first chains

@@ -210,8 +210,8 @@ class _Job:
         name = "seconds" if time < budget.moves - self.campaign.spent else "budget"
         factor = max(float(f"{(bar / tolerance) ** 2:.2g}"), 2)
         remedy = f"Raise `{name}` to {factor:g} times as much, or more"
-        if larger and not self.grows and self._noise(rate) < bar:
-            remedy += f", and add {larger} to show how the limit is approached"
+        if larger and not self.grows and _is_extrapolation(rate):
+            remedy += f". Adding {larger} may help more"
         return f"The budget is spent, short of the tolerance {tolerance:g}. {remedy}."
 
     def _is_hopeless(self, rate: RateFunction) -> bool:

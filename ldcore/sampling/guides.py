@@ -134,7 +134,8 @@ def settle(guides: Sequence[Guide | Rung], chains: Sequence[Sequence[Run]]) -> l
 def _reach(tail: Tail, bias: BiasCurve, values: Floats) -> str:
     log_p, levels = -bias(values), tail.levels(values)
     depth = special.logsumexp(log_p[levels == levels.max()]) - special.logsumexp(log_p)
-    return f"S = {tail.side * max(tail.side * values):.6g}, at P = 1e{depth / np.log(10):.0f}"
+    furthest = min((tail.side * values).max(), tail.knots[-1])
+    return f"S = {tail.side * furthest:.6g}, at P = 1e{depth / np.log(10):.0f}"
 
 
 def _agree(tail: Tail, runs: Sequence[Run], trips: int) -> bool:

@@ -109,8 +109,19 @@ class Stock:
         outcomes = settle([s.guide for s in drawn], [s.chains for s in drawn])
         for series, outcome in zip(drawn, outcomes, strict=True):
             series.outcome = outcome
-        for size in self._lists:
-            self._note(size)
+        self.note()
+
+    def note(self) -> None:
+        """List the guides and their counts in the cache."""
+        for size, path in self._lists.items():
+            rows = [
+                [task.side, task.goal, task.end, task.calls, series.count]
+                for series in self.at(size)
+                if isinstance(task := series.guide.task, ReachTask) and not series.is_given
+            ]
+            if rows and path:
+                with suppress(OSError), atomic_path(path) as scratch:
+                    scratch.write_text(json.dumps(rows), "ascii")
 
     def runs(self, wanted: Sequence[Series]) -> list[Run]:
         """Their runs, and the other given runs of those sizes. No chain comes twice."""
@@ -140,16 +151,6 @@ class Stock:
             series.count = count
         guides = [cast(Guide, series.guide) for series in self.at(size) if series.count]
         self.series += self._continued(given, {w for g in guides for w in g.tail.weights[1:2]})
-
-    def _note(self, size: int) -> None:
-        rows = [
-            [task.side, task.goal, task.end, task.calls, series.count]
-            for series in self.at(size)
-            if isinstance(task := series.guide.task, ReachTask) and not series.is_given
-        ]
-        if rows and (path := self._lists[size]):
-            with suppress(OSError), atomic_path(path) as scratch:
-                scratch.write_text(json.dumps(rows), "ascii")
 
     def _continued(self, runs: Iterable[Run], known: set[float]) -> list[Series]:
         """Sound chains of a tail can go on under their own weights, unless those are `known`."""

@@ -127,6 +127,10 @@ class ReachTask(ExploreTask):
             idle = self._stored(Learner(chain, self.side, bulk, 0), typical)
             return replace(idle, stopped=Stop.REACHED.value)
         learner = self._learn(chain, typical, bulk)
+        needed = learner.tail.knots.searchsorted(max(self.end, *starts), "right")
+        cliffs = np.flatnonzero(np.diff(learner.tail.weights)[needed:] > MARGIN)
+        if cliffs.size and self.end > -np.inf:  # a chain that goes down one may never come back
+            learner.cut(int(needed + cliffs[0]), Stop.REACHED)
         tail, room = learner.tail, 3 * max(width, np.ptp(learner.tail.knots[:2]))
         if starts.min() >= x.min() - width / 4:  # a phase over there is left to the other tail
             tail = replace(tail, inner=tail.inner - room)

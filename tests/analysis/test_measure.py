@@ -78,8 +78,9 @@ def test_a_spent_budget_is_reported_and_kept():
 @pytest.mark.slow
 def test_it_asks_for_larger_sizes_when_samples_no_longer_help():
     with pytest.warns(ld.LdcoreWarning, match="out of reach.*larger sizes"):
-        rate = measure(1e-4, form="auto", budget=3e7)
-    assert moves(rate) < 2.5e7
+        slow, s = Binomial(0.25, 0.5, gamma=0.5), [0.4, 0.5, 0.6]
+        rate = measure(1e-3, slow, [10, 14, 20, 28], s, form="auto", budget=1e8)
+    assert moves(rate) < 8e7
 
 
 def test_without_s_it_covers_both_sides_of_the_typical_value():
@@ -280,7 +281,7 @@ def test_a_constant_is_refused_for_lack_of_a_range():
 @pytest.mark.slow
 def test_stopping_as_soon_as_the_bar_is_small_enough_leaves_it_honest():
     with warnings.catch_warnings(action="ignore", category=ld.LdcoreWarning):
-        rates = [measure(0.04, s=[0.75], seed=seed, cache=False) for seed in range(80)]
+        rates = [measure(0.022, s=[0.75], seed=seed, cache=False) for seed in range(80)]
     rates = [rate for rate in rates if rate.reliable.all()]
     work = np.array([moves(rate) for rate in rates])
     early = work < 1.4 * np.quantile(work, 0.1)

@@ -9,8 +9,8 @@ import ldcore as ld
 from ldcore.companion.scoring import Z_95, deviation, score
 from ldcore.models import Binomial, ErdosRenyi
 from ldcore.models.paper import BINOMIAL_BIASES, BINOMIAL_SIZES, GRAPH_BIASES, GRAPH_SIZES
+from tests.benchmarks import literature, verdicts
 from tests.benchmarks import panel as panel_tables
-from tests.benchmarks import verdicts
 from tests.panel import trial
 
 CONNECTIVITIES, SEEDS = (0.5, 1, 2, 3.5), range(1, 4)
@@ -123,12 +123,16 @@ def panel():
     print(panel_tables.run())
 
 
+def chains():
+    print(literature.run())
+
+
 def checks():
     print(verdicts.run())
 
 
 if __name__ == "__main__":
-    every = panel, graphs, edge, transform, binomial, bars, checks
+    every = panel, chains, graphs, edge, transform, binomial, bars, checks
     tables = {table.__name__: table for table in every}
     for name in sys.argv[1:] or tables:
         tables[name]()
