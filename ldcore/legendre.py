@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ldcore.exceptions import InputError
 from ldcore.method import estimators
-from ldcore.validation import Floats, finite_list, float_array, grid
+from ldcore.validation import Floats, finite_list, float_array
 
 
 def parametric_transform(
@@ -32,9 +32,10 @@ def legendre_transform(x: ArrayLike, f: ArrayLike, slopes: ArrayLike) -> Floats:
         >>> ld.legendre_transform(x, x**2 / 2, [0, 1, 2])
         array([0. , 0.5, 2. ])
     """
-    (x, f), slopes = _corners(x, f), float_array("slopes", slopes)
-    touched = np.searchsorted(np.diff(f) / np.diff(x), slopes)
-    return slopes * x[touched] - f[touched]
+    (x, f), slopes = _known_points(x, f), float_array("slopes", slopes)
+    parts = np.array_split(slopes.ravel(), 1 + slopes.size * x.size // 10**7)  # to bound memory
+    found = [estimators.legendre_fenchel_transform(part, x, f) for part in parts]
+    return np.concatenate(found).reshape(slopes.shape)[()]
 
 
 def convex_envelope(x: ArrayLike, f: ArrayLike) -> Floats:
@@ -47,26 +48,26 @@ def convex_envelope(x: ArrayLike, f: ArrayLike) -> Floats:
         >>> ld.convex_envelope([0, 1, 2, 3], [0, 5, 1, 3])
         array([0. , 0.5, 1. , 3. ])
     """
-    return np.interp(finite_list("x", x), *_corners(x, f), left=np.nan, right=np.nan)
-
-
-def _corners(x: ArrayLike, f: ArrayLike) -> Floats:
-    """The x and the f of the corners of the convex envelope, from left to right."""
-    x, f = finite_list("x", grid("x", x)), float_array("f", f)
-    if f.shape != x.shape or not np.isfinite(f).any():
-        raise InputError(
-            f"f must give a value for each of the {len(x)} points, some of them finite."
-        )
-    hull: list[list[float]] = []
-    for point in sorted(np.column_stack([x, f])[np.isfinite(f)].tolist()):
+    hull: list[tuple[float, float]] = []
+    for point in sorted(zip(*_known_points(x, f), strict=True)):
         if hull and point[0] == hull[-1][0]:  # a higher value at the same x
             continue
         while len(hull) > 1 and _turn(hull[-2], hull[-1], point) <= 0:
             hull.pop()
         hull.append(point)
-    return np.transpose(hull)
+    corner_x, corner_f = np.transpose(hull)
+    return np.interp(finite_list("x", x), corner_x, corner_f, left=np.nan, right=np.nan)
 
 
-def _turn(a: list[float], b: list[float], c: list[float]) -> float:
+def _known_points(x: ArrayLike, f: ArrayLike) -> tuple[Floats, Floats]:
+    x, f = finite_list("x", x), float_array("f", f)
+    if f.shape != x.shape or not np.isfinite(f).any():
+        raise InputError(
+            f"f must give a value for each of the {len(x)} points, some of them finite."
+        )
+    return x[np.isfinite(f)], f[np.isfinite(f)]
+
+
+def _turn(a: tuple[float, float], b: tuple[float, float], c: tuple[float, float]) -> float:
     """Positive if the path from a over b to c bends upwards."""
     return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
