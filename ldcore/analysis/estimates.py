@@ -225,7 +225,7 @@ def _reweight(runs: list[Run], reference_q: float | None) -> dict[int, Ensemble]
     nearest = min((run.q for run in runs), key=lambda q: (not low <= q <= high, abs(q), q))
     ensembles = reweight_sizes(runs, nearest)
     if nearest and all(ensemble.scgf(0.0).reliable for ensemble in ensembles.values()):
-        return reweight_sizes(runs, 0.0)
+        return {size: ensemble._referred_to(0.0) for size, ensemble in ensembles.items()}
     return ensembles
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -382,6 +383,14 @@ class Ensemble:
             An array in the shape of q.
         """
         return peaks.barrier(self._tilt(q), self._influence).reshape(np.shape(q))[()]
+
+    def _referred_to(self, reference_q: float) -> "Ensemble":
+        """The same solution, with another bias counting as unbiased."""
+        other, evidence = copy(self), self._reference.evidence._replace(reference_q=reference_q)
+        vars(other).pop("_sound", None)
+        other.reference_q = reference_q
+        other._reference = other._last_tilt = Carriers(evidence, np.array([reference_q], float))
+        return other
 
     def _tilt(self, q: ArrayLike) -> Carriers:
         """The last one is kept, since Psi, mu and their correlation are asked for at the same q."""

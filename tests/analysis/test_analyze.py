@@ -49,6 +49,12 @@ def test_one_size_and_the_default_grid():
         found.rate_function()
 
 
+def test_a_reference_within_reach_is_as_good_as_one_that_is_asked_for():
+    runs = normal_runs([0.1, 0.5, 1])
+    found, asked = (analyze(runs, reference_q=q).finite_size() for q in (None, 0))
+    assert found.equals(asked)
+
+
 def test_reference_that_is_asked_for():
     runs = normal_runs([2, 2.2, 2.4])
     assert analyze(runs, [2.2], reference_q=2.2).scgf[16].value == pytest.approx(0)
