@@ -59,6 +59,7 @@ class Sizes:
 
         Neither changes a limit, but either adds a term 1/v of any size, which would mislead a
         fit. An offset is taken out only if it exceeds the whole range of S at the smallest size.
+        On a lattice, it is one of the sites.
         """
         spans = np.ptp(self._ends(), axis=1)
         unit = self.ensembles[-1].step or spans[-1] / self.scales[-1]
@@ -66,8 +67,11 @@ class Sizes:
         if not (growth := self.scales[-1] - self.scales[0]):
             return replace(self, unit=unit)
         offsets = typical - self.scales * (typical[-1] - typical[0]) / growth
-        is_plain = abs(offsets[0]) > spans[0] and (np.abs(offsets - offsets[0]) < spans).all()
-        return replace(self, unit=unit, offset=float(offsets[0]) if is_plain else 0.0)
+        if abs(offsets[0]) <= spans[0] or (np.abs(offsets - offsets[0]) >= spans).any():
+            return replace(self, unit=unit)
+        site, step = self._ends()[0, 0], self.ensembles[0].step
+        offset = site + step * np.rint((offsets[0] - site) / step) if step else offsets[0]
+        return replace(self, unit=unit, offset=float(offset))
 
     def common_range(self) -> tuple[float, float]:
         """The ends of the range of s that all sizes have sampled; reversed if there is none."""
