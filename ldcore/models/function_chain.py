@@ -7,8 +7,7 @@ Shifts come in all sizes, and keep their effect however close to 0 or 1 a tail n
 import functools
 import itertools
 import math
-from collections.abc import Callable, Generator, Iterable
-from types import SimpleNamespace
+from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -40,11 +39,14 @@ UNDONE, MOVED, LAST, KIND, REDRAWN, SHARE, FACTORS = 3, 6, 9, 10, 11, 12, 13
 """Places among a chain's `dials`. For each kind of move they hold how many were tried and undone,
 and how far S moved; then the last move's start and kind; and then the settings."""
 
+_next_double: Any = np.random.SFC64().ctypes.next_double
+"""Draws from the generator at an address. Handing Numba a `Generator` instead is slow."""
 
-def _scatter(u: Floats, count: int, rng: np.random.Generator) -> None:
+
+def _scatter(u: Floats, count: int, source: int) -> None:
     for _ in range(count):
-        place = int(rng.random() * len(u))
-        u[place] = rng.random()
+        place = int(_next_double(source) * len(u))
+        u[place] = _next_double(source)
 
 
 def _scatter_in_blocks(u: Floats, rng: np.random.Generator) -> Generator[None, int, None]:
@@ -68,10 +70,9 @@ def _copy_at_once(target: Any, source: Any) -> None:
     target[:] = source
 
 
-def _in_blocks(rng: np.random.Generator) -> Any:
-    """A stand-in for plain Python, whose `random()` gives the same numbers."""
-    blocks = iter(lambda: rng.random(BLOCK).tolist(), None)
-    return SimpleNamespace(random=itertools.chain.from_iterable(blocks).__next__)
+def _in_blocks(rng: np.random.Generator) -> Iterator[float]:
+    """The numbers of `_next_double`, for plain Python."""
+    return itertools.chain.from_iterable(iter(lambda: rng.random(BLOCK).tolist(), None))
 
 
 def _strained(u: Iterable[float]) -> bool:
@@ -84,17 +85,18 @@ def _strained(u: Iterable[float]) -> bool:
 
 def _loop(call: Function, compiled: bool) -> Function:
     """The chain's loop, around S = call(u, size)."""
+    random = _next_double if compiled else next
     scatter = jit(_scatter, True) if compiled else lambda u, count, source: source.send(count)
     copy = jit(_copy, True) if compiled else _copy_at_once
     strained = jit(_strained, True) if compiled else lambda u: _strained((u.min(), u.max()))
 
     def move(state, value, _):  # type: ignore[no-untyped-def]
-        u, read_only, saved, dials, size, rng, scatter_rng = state
+        u, read_only, saved, dials, size, source, scatter_source = state
         dials[MOVED + int(dials[KIND])] += abs(value - dials[LAST])
         dials[LAST], redraws, count = value, dials[SHARE], dials[REDRAWN]
-        choice, kind, place, old, log_odds = rng.random(), REDRAW, -1, 0.0, 0.0
+        choice, kind, place, old, log_odds = random(source), REDRAW, -1, 0.0, 0.0
         if choice > redraws:
-            place = int(rng.random() * len(u))
+            place = int(random(source) * len(u))
             pick = int((1 - choice) / (1 - redraws) * 2 * STEPS)
             kind, factor, old = FINEST + pick // STEPS, dials[FACTORS + pick], u[place]
             shrink = 1 / (1 - old + old * factor)
@@ -103,11 +105,11 @@ def _loop(call: Function, compiled: bool) -> Function:
                 return value, 0.0, (kind, place, old)
             u[place], log_odds = new, math.log(factor * shrink * shrink)  # ln d(new)/d(old)
         elif count == 1:
-            place = int(rng.random() * len(u))
-            old, u[place] = u[place], rng.random()
+            place = int(random(source) * len(u))
+            old, u[place] = u[place], random(source)
         else:
             copy(saved, u)
-            scatter(u, int(count), scatter_rng)
+            scatter(u, int(count), scatter_source)
         dials[kind] += 1
         dials[KIND] = kind
         return call(read_only, size), log_odds, (kind, place, old)
@@ -165,12 +167,14 @@ class FunctionChain(MoveChain):
         read_only = u.view()
         read_only.flags.writeable = False
         # The moves have generators of their own, so that Python can draw from them in advance.
-        one, other = (np.random.Generator(np.random.SFC64(s)) for s in rng.integers(2**63, size=2))
+        self._streams = [np.random.SFC64(seed) for seed in rng.integers(2**63, size=2)]
         self._dials: Any = np.zeros(FACTORS + 2 * STEPS)
         if is_compiled(loop):
-            self._given = u, read_only, u.copy(), self._dials, size, one, other
+            addresses = (stream.ctypes.state_address for stream in self._streams)
+            self._given = u, read_only, u.copy(), self._dials, size, *addresses
         else:  # Python reaches single entries much faster in a list or through a memory view
             self._dials = self._dials.tolist()
+            one, other = map(np.random.Generator, self._streams)
             next(scatter := _scatter_in_blocks(u, other))
             sources = _in_blocks(one), scatter
             self._given = u.data, read_only, u.copy().data, self._dials, size, *sources
