@@ -102,7 +102,7 @@ class Run:
         round_trips: For a flat-histogram run, how often it crossed its window and came back.
         calls: The moves that it cost, burn-in included: for a function, its calls. 0 if unknown.
         stopped: For a run that explored a tail, how deep it got and why it went no further.
-        witnesses: Some states that the chain visited, and their S. The cache tests them again.
+        witnesses: Some visited states, and what the model gave there. The cache tests them again.
         temperature: The T that `q` was computed from, if any. It only guides advice.
         per_site: Whether the reader multiplied the values by N; None if no file was read.
         source: The file, column, rows and bias that `read_runs` used, in words.

@@ -16,6 +16,11 @@ class Binomial(SolvedModel):
     """S of N independent days are rainy, each with chance r(N) = r_inf + c N^-gamma.
 
     Eqs. (15) and (16). The defaults are the paper's.
+
+    Example:
+        >>> fair = ld.models.Binomial(r_inf=0.5, c=0)
+        >>> np.exp(fair.log_pmf(2)).round(2).tolist(), round(float(fair.rate(1.0)), 3)
+        ([0.25, 0.5, 0.25], 0.693)
     """
 
     r_inf: float = 0.25
@@ -66,7 +71,7 @@ class Binomial(SolvedModel):
         return ways + xlogy(wet, r) + xlog1py(size - wet, -r)
 
     def draw(self, size: int, q: float, n: int, rng: np.random.Generator) -> Floats:
-        """Sample directly: a biased binomial is a binomial with other odds."""
+        """n independent samples: a biased binomial is a binomial with other odds."""
         return rng.binomial(size, _tilt(self.probability(size), q), n).astype(float)
 
     def chain(self, size: int, rng: np.random.Generator, high: bool = False) -> Chain:

@@ -19,7 +19,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class ErdosRenyi(SolvedModel):
-    """S is the size of the largest component of N nodes, each pair joined with p = c/(N - 1)."""
+    """S is the size of the largest component of N nodes, each pair joined with p = c/(N - 1).
+
+    Example:
+        >>> round(float(ld.models.ErdosRenyi(c=2).mean(0.0)), 3)  # the giant component's share
+        0.797
+    """
 
     c: float
 

@@ -76,7 +76,7 @@ class FunctionModel(CodeModel):
         self.sweep_length(int(size))
 
     def at_size(self, size: int) -> "FunctionModel":
-        """See `CodeModel.at_size`."""
+        """The same model, with its `dimension` fixed for this size."""
         return replace(self, dimension=self.sweep_length(size))
 
     def chain(self, size: int, rng: np.random.Generator, high: bool = False) -> FunctionChain:
@@ -101,14 +101,14 @@ class FunctionModel(CodeModel):
         return self.compiled and _takes_read_only(self.function, self.sweep_length(size), *extra)
 
     def draw(self, size: int, q: float, n: int, rng: np.random.Generator) -> Floats | None:
-        """Without a bias, fresh vectors need no chain."""
+        """The S of n fresh vectors if q is 0, and otherwise None: a bias needs a chain."""
         if q != 0:
             return None
         length = self.sweep_length(size)
         return np.array([self.evaluate(size, rng.random(length)) for _ in range(n)])
 
     def results(self, size: int, states: Iterable[Floats] | None = None) -> Iterator[float]:
-        """S for each vector. See `CodeModel.results`."""
+        """S for each of these vectors, or else for a few fixed ones."""
         if states is None:
             rng, length = np.random.default_rng(0), self.sweep_length(size)
             states = (rng.random(length) for _ in range(PROBES))

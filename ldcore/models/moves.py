@@ -61,7 +61,7 @@ class MoveModel(CodeModel):
         return is_compiled(self.move) and is_compiled(self.undo)
 
     def at_size(self, size: int) -> "MoveModel":
-        """See `CodeModel.at_size`."""
+        """The same model, with its `sweep` fixed for this size."""
         return replace(self, sweep=self.sweep_length(size))
 
     def evaluate(self, size: int, state: Any) -> float:

@@ -43,12 +43,13 @@ class Chain(ABC):
     def advance(self, n: int, stride: int, q: float) -> Floats:
         """Take n * stride steps under the bias exp(q S), recording after every `stride`.
 
-        Returns an array of shape (2, n): S, and a second observable that would expose a slow
-        chain even while S stands still.
+        Returns:
+            An array of shape (2, n): S, and a second observable that would expose a slow chain
+            even while S stands still.
         """
 
     def witnesses(self) -> tuple[Floats, Floats] | None:
-        """Some states that it has visited, and their S, if the model can evaluate them again."""
+        """Some visited states and the model's results for them, or None if it keeps none."""
         return None
 
 

@@ -16,6 +16,10 @@ class PersistentWeather(SolvedModel):
 
     The first day is rainy with probability 1/2. A spell lasts 1/(1 - stay) days on average, and
     the limit sets in only once N holds many spells.
+
+    Example:
+        >>> np.exp(ld.models.PersistentWeather(stay=0.9).log_pmf(2)).round(2).tolist()
+        [0.45, 0.1, 0.45]
     """
 
     stay: float = 0.97

@@ -97,8 +97,6 @@ class Snapshot(Model):
             again = np.array(list(self._live.results(self.size, states)))
         except InputError:
             return False
-        if again.ndim > stored.ndim:  # an earlier release kept only the S of a `MoveModel`
-            again = again[:, 0]
         slack = 1e-9 * np.minimum(spread(stored), np.abs(stored))  # a tail may end at S = 0
         return again.shape == stored.shape and not differs(stored, again, slack).any()
 

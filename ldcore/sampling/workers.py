@@ -83,8 +83,8 @@ def run_tasks(
             [r.witnesses for r in runs.values() if r.size == size and r.witnesses]
         ):
             _notice(
-                "A compiled function gives other values than its source does in plain Python. The "
-                "compiled one was sampled. Check whether its integers overflow 64 bits."
+                "A compiled function gives other values than its source does in plain Python, as "
+                "when integers overflow or a signature casts. The compiled one was sampled."
             )
     return [runs[i] for i in range(len(tasks))]
 
