@@ -1,4 +1,4 @@
-"""The cost of a move with a Numba function, against a bare compiled Metropolis loop."""
+"""The cost of a move with a user's function, against a bare Metropolis loop."""
 
 import numba
 import numpy as np
@@ -12,6 +12,7 @@ CASES = {
     "increasing subsequence, n = 40": (increasing, 40, 2.0),
     "empty boxes, N = 100": (empty_boxes, 100, 3.0),
     "sum of 30 exponentials": (waiting_time, 30, -3.0),
+    "`u.sum()` in plain Python, N = 20": (lambda u: u.sum(), 20, -3.0),
 }
 
 
@@ -32,14 +33,15 @@ def bare_loop(function, u, q, moves, rng):
 def row(name, function, size, q):
     rng = np.random.default_rng(1)
     u = rng.random(size)
-    bare_loop(function, u, q, MOVES, rng)
+    loop = bare_loop if hasattr(function, "py_func") else bare_loop.py_func
+    loop(function, u, q, MOVES, rng)
     compiling, chain = timed(ld.models.FunctionModel(function).chain, size, rng)
     chain.advance(1, MOVES, q)
     chain._set(redrawn=1, step=1.0)  # so that a step is one call of the function
     knots = np.linspace(0, 2 * size, 100)
     bias = ld.BiasCurve(knots, q * knots)
     contenders = (
-        lambda: bare_loop(function, u, q, MOVES, rng),
+        lambda: loop(function, u, q, MOVES, rng),
         lambda: chain.advance(MOVES // size, size, q),
         lambda: chain.wander(MOVES // size, size, bias),
     )
