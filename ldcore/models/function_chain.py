@@ -228,7 +228,7 @@ class FunctionChain(MoveChain):
     def _verify(self, spread: float) -> None:
         for value, u in (self._first, (self._value, self._state)):
             if (again := self._evaluate(u)) != value:
-                require_same(value, again, spread)
+                require_same(value, again, spread, u)
 
 
 def _factors(least: float, most: float) -> list[float]:

@@ -59,14 +59,15 @@ def differs(first: Any, second: Any, slack: ArrayLike) -> np.ndarray:
     return ~(close | np.equal(first, second))
 
 
-def require_same(first: Any, second: Any, spread: ArrayLike = 0.0) -> None:
+def require_same(first: Any, second: Any, spread: ArrayLike = 0.0, state: Any = None) -> None:
     """Refuse a model that gave two results for one state. `spread` is how much results vary."""
     if (wrong := differs(first, second, np.multiply(1e-7, spread))).any():
         one, other = (np.asarray(results)[wrong][0] for results in (first, second))
-        raise InputError(
+        what = (
             f"the function is not deterministic: it gave {one} and then {other} for the same "
             "input. Take every random number from the vector, or from rng, and keep no state."
         )
+        raise InputError(what) if state is None else fault(what, state)
 
 
 def fault(what: str, state: Any) -> InputError:

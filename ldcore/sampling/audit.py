@@ -32,7 +32,7 @@ def audit(model: object, found: Fingerprint, trial: Trial) -> bool:
     """
     if not found.kernels:
         return True
-    plain = _results(pack(model, found, as_python), trial, SECONDS)  # first: a bad index can crash
+    plain = in_python(model, found, trial)  # first, since a bad index can crash compiled code
     sampled = np.array(list(trial(model)))
 
     def disagrees(source: list[Any]) -> np.ndarray:
@@ -51,6 +51,11 @@ def audit(model: object, found: Fingerprint, trial: Trial) -> bool:
     return not plain
 
 
+def in_python(model: object, found: Fingerprint, trial: Trial) -> list[Any]:
+    """The results of its source, as far as Python can run that. A bad index is refused."""
+    return _results(pack(model, found, as_python), trial, SECONDS) if found.kernels else []
+
+
 def _results(packed: bytes | None, trial: Trial, seconds: float) -> list[Any]:
     """Those of a copy of the model. It gives none if it cannot be run in that form."""
     results, deadline = [], time.monotonic() + seconds
@@ -63,7 +68,7 @@ def _results(packed: bytes | None, trial: Trial, seconds: float) -> list[Any]:
     except Exception as error:
         cause = error.__cause__ or error
         if isinstance(cause, IndexError) and "out of" in str(cause):
-            error.args = (f"compiled code reaches outside an array, unseen by Numba: {error}",)
+            error.args = (f"an index lies outside an array, which Numba does not check: {error}",)
             raise error if isinstance(error, InputError) else InputError(*error.args) from cause
         return []
     return results

@@ -15,8 +15,8 @@ from ldcore.models import Chain, Model
 from ldcore.models.fingerprint import Fingerprint, fingerprint
 from ldcore.models.move_chain import spaced
 from ldcore.models.protocols import PROBES, CodeModel
-from ldcore.models.states import differs, spread
-from ldcore.sampling.audit import audit
+from ldcore.models.states import differs, spread, stored
+from ldcore.sampling.audit import audit, in_python
 from ldcore.sampling.packing import pack
 from ldcore.validation import Floats
 
@@ -92,13 +92,13 @@ class Snapshot(Model):
         """Whether the model still gives these states the results that they had in a stored run."""
         if not isinstance(self._live, CodeModel) or witnesses is None:
             return not isinstance(self._live, CodeModel)  # a subclass has only its probes
-        states, stored = witnesses
+        states, before = witnesses
         try:
             again = np.array(list(self._live.results(self.size, states)))
         except InputError:
             return False
-        slack = 1e-9 * np.minimum(spread(stored), np.abs(stored))  # a tail may end at S = 0
-        return again.shape == stored.shape and not differs(stored, again, slack).any()
+        slack = 1e-9 * np.minimum(spread(before), np.abs(before))  # a tail may end at S = 0
+        return again.shape == before.shape and not differs(before, again, slack).any()
 
     def audit(self, witnesses: Sequence[Witnesses]) -> bool:
         """See `audit.audit`, here on visited states. The extremes come first."""
@@ -111,6 +111,11 @@ class Snapshot(Model):
             ranked = spaced([(np.ravel(results)[0], state) for results, state in pairs], 24)
             states = [state for _, state in ranked[-1:] + ranked[:-1]]
         return audit(self.model, self.found, lambda model: _results(model, self.size, states))
+
+    def check_indices(self, state: Any) -> None:
+        """Refuse a bad index at a state where sampling failed: what it reads can be anything."""
+        trial = functools.partial(_results, size=self.size, states=[stored(state)])
+        in_python(self._live, fingerprint(self._live), trial)
 
     def fingerprint(self) -> str:
         """As it was when the snapshot was taken. A subclass's own text comes first."""

@@ -13,7 +13,7 @@ from traceback import walk_stack
 
 from joblib import Parallel, delayed, effective_n_jobs
 
-from ldcore.exceptions import ClusterError, LdcoreWarning
+from ldcore.exceptions import ClusterError, InputError, LdcoreWarning
 from ldcore.runs import Run
 from ldcore.sampling.cache import Cache, cache_directory
 from ldcore.sampling.cluster import check_address, connect, count_threads, on_cluster
@@ -142,5 +142,9 @@ def _one(
     try:
         busy.add(threading.current_thread())
         return position, cache.load_or_run(task) if cache else task.run()
+    except InputError as error:
+        if isinstance(task.model, Snapshot) and hasattr(error, "state"):
+            task.model.check_indices(error.state)
+        raise
     finally:
         busy.discard(threading.current_thread())

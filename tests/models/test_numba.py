@@ -36,7 +36,8 @@ def following(u, i):
     [
         numba.njit(lambda u: u[len(u)]),
         lambda u: following(u, len(u) - 1),
-        lambda u: u.sum() + (0 * following(u, 5) if u.sum() > 4.6 else 0),  # at no fixed vector
+        lambda u: u.sum() + (following(u, 5) > 9 if u.sum() > 4.6 else 0),  # at no fixed vector
+        lambda u: u.sum() + (np.nan * following(u, 5) if u.sum() > 4.6 else 0),
     ],
 )
 def test_reading_past_the_end_is_refused(function):
