@@ -140,7 +140,7 @@ class Process:
         self._noise = curve.noise_tkul[:a, :-1, :a, :-1].reshape(len(self._data), -1)
 
         start = np.zeros(len(priors) + 1 + self._profile_tz.shape[1])
-        options = {"ftol": 1e-5, "gtol": 0.03, "maxfun": 80}
+        options = {"ftol": 1e-9, "gtol": 0.03, "maxfun": 80}  # one short step must not end it
         best = optimize.minimize(
             self._misfit, start, jac=True, bounds=[(-4, 6)] * len(start), options=options
         )
