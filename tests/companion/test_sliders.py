@@ -83,14 +83,18 @@ def test_the_curves_stand_out_in_both_themes(tab):
             assert abs(brightness(f".explorer .{line}", "stroke") - paper) > 100, (theme, line)
 
 
-def test_controls_and_pictures_agree_after_going_back(tab):
+def test_controls_and_pictures_agree_after_going_back(browser, address):
+    # A tab of its own: the usual one has no cache, and then Chromium does not restore the sliders.
+    tab = browser.new_page(base_url=address, reduced_motion="reduce")
+    tab.set_default_timeout(120_000)
+
     def state():
         expect(tab.locator("#explore-size .readout")).not_to_be_empty(timeout=60_000)
         parts = tab.locator(".explorer:not(.lab) :is(svg, .readout), .explorer label")
         return parts.evaluate_all("all => all.map(part => part.innerHTML)")
 
-    tab.emulate_media(reduced_motion="reduce")
     visit(tab, "book/explore")
+    state()
     tab.get_by_label("Zoom in").check()
     for slider in tab.get_by_role("slider").all():
         slider.press("Home")
@@ -100,7 +104,9 @@ def test_controls_and_pictures_agree_after_going_back(tab):
     shown = state()
     for control in tab.locator(".explorer input").all():
         control.dispatch_event("input")  # draws again, from what the controls now say
-    assert state() == shown
+    redrawn = state()
+    tab.close()
+    assert redrawn == shown
 
 
 def test_the_zoom_never_shows_an_empty_panel(tab):
