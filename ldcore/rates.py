@@ -110,7 +110,7 @@ def rate_empirical(
     reason, note = _judge_scaling(survey, grid - survey.sizes.offset / sizes.scales[-1], found)
     reason = join_reasons(rate.reason, reason)
     return RateFunction(
-        "empirical", grid, 0 * grid, rate.value, rate.error, rate.error, reason, note=note
+        "empirical", grid, 0 * abs(grid), rate.value, rate.error, rate.error, reason, note=note
     )
 
 
@@ -159,9 +159,8 @@ def rate_direct(
     limit, fits, found = survey.limit("log_distribution", grid, form, errors)
     reason, note = _judge_scaling(survey, grid, found)
     reason = join_reasons(limit.reason, reason, _negative(limit.value, limit.error))
-    return RateFunction(
-        "direct", grid, 0 * grid, limit.value, limit.error, limit.error, reason, fits, note=note
-    )
+    points = grid, np.zeros_like(grid), limit.value, limit.error, limit.error
+    return RateFunction("direct", *points, reason, fits, note=note)
 
 
 def rate_via_scgf(
@@ -253,7 +252,7 @@ def _judge_scaling(survey: Survey, at: Floats, found: Findings) -> tuple[Reasons
     elif found:
         likely = sorted((item for item in found.items() if item[1] >= 0.005), key=lambda i: -i[1])
         listed = ", ".join(f"{name} ({chance:.0%})" for name, chance in likely)
-        doubts.append(f"The leading correction, with its probability: {listed}.")
+        doubts.append(f"The distance from the limit probably falls as: {listed}.")
     if offset := survey.sizes.offset:
         doubts.append(
             f"The fits take S less {offset:.12g}, a part of it that does not grow with N."

@@ -124,6 +124,7 @@ def test_the_report_gives_T_beside_q_and_each_reason_once(heated):
     assert f"Unreliable: {(~rows.reliable).sum()} of the 84 rows" in above
     for reason in set(rows.reason.dropna().str.split("; ").explode()):
         assert f"] {escape(reason)} (" in above and escape(reason) not in cells
+    assert not np.signbit(pd.read_csv(heated.with_name("rate_function.csv")).s_error.dropna()).any()
     assert not re.search(r"<td>-0(\.0)?</td>", page)
 
 
