@@ -15,6 +15,7 @@ from ldcore.analysis.budget import Budget
 from ldcore.exceptions import InputError
 from ldcore.runs import BiasCurve, Run
 from ldcore.sampling.guides import Guide
+from ldcore.sampling.ladder import Rung
 from ldcore.sampling.learning import Stop
 from ldcore.sampling.stock import Series, Stock
 from ldcore.sampling.tails import ReachTask, default_calls
@@ -97,13 +98,10 @@ class Campaign:
         plan, left = [], self.budget.moves - self.spent
         for series in filter(self._is_starved, self._active):
             step, share = 2 * series.length(series.count), self.budget.moves / len(self._active)
-            own, time = (
-                share - series.moves - series.guide.calls,
-                self.budget.in_time(series.guide.size),
-            )
-            if step <= (
-                min(max(left, own), time) if series.count < PATIENCE else min(own, time / 4)
-            ):
+            own = share - series.moves - series.guide.calls
+            time = self.budget.in_time(series.guide.size)
+            most = min(max(left, own), time) if series.count < PATIENCE else min(own, time / 4)
+            if step <= most:
                 plan.append(series)
                 left -= step
         return plan
@@ -116,7 +114,7 @@ class Campaign:
         """
         active = self._active
         sizes = [series.guide.size for series in active]
-        weights = [np.where(self._within(s.guide.span, s), 1, 0.02) for s in active]  # any tail
+        weights = [np.where(self._within(s.guide), 1, 0.02) for s in active]  # all normalise P
         parts = np.sum(weights * variance[:, np.searchsorted(self.sizes, sizes)].T, axis=1)
         costs, rooms = np.transpose([(self.budget.cost(n), self.room(n)) for n in sizes])
         moves, counts = np.array([[s.moves, s.count] for s in active]).T
@@ -158,10 +156,9 @@ class Campaign:
             if stop is Stop.UNLINKED:
                 trusted[:] = False
             elif stop is Stop.DISAGREE:
-                trusted[self._within(guide.span, series), self.sizes.index(guide.size) :] = False
+                trusted[self._within(guide), self.sizes.index(guide.size) :] = False
             elif stop is Stop.ENDED and guide.size == self.sizes[-1]:
-                end = max(guide.side * guide.span)
-                trusted[guide.side * self.s * self._scale(guide.size) > end] = False
+                trusted[self._outward(guide) > guide.reach] = False
         return trusted
 
     def shortfall(self) -> str:
@@ -194,87 +191,48 @@ class Campaign:
                 tasks.append(ReachTask(stock.model, size, stock.seed, side, goal, x, int(most)))
         asked = tasks
         while tasks:
-            if todo := [task for task in tasks if not self._was_tried(task)]:
+            if todo := [task for task in tasks if not stock.has_tried(task)]:
                 self._starting()
                 for series in stock.explore(todo):
                     self.budget.record(series.guide.size, series.guide.calls)
                 stock.note()
-            tasks = [replace(t, calls=3 * t.calls) for t in tasks if self._falls_short(t)]
+            tasks = [replace(t, calls=3 * t.calls) for t in tasks if stock.falls_short(t)]
             learned = sum(s.guide.calls for size in sizes + self.sizes for s in stock.at(size))
             needs = 2.5 * np.array([task.calls for task in tasks])  # with the first chains
             times = np.array([self.budget.in_time(task.size) for task in tasks]) + 1
             if 2 * learned + needs.sum() > self.budget.moves or sum(needs / times) > 0.7:
                 break
         for task in asked:
-            best = [series for series in self._best(task) if series.guide.calls or series.count]
+            best = [series for series in stock.best(task) if series.guide.calls or series.count]
             self._active += best
             self._used += [s for s in stock.at(task.size, task.side) if best or s.is_given]
         self.sizes = sorted(self.sizes + sizes)
-
-    def _best(self, task: ReachTask) -> list[Series]:
-        """The shortest guide that serves a task, or else the longest. Of a ladder, all rungs."""
-        known = self.stock.at(task.size, task.side)
-        if not known or not isinstance(known[0].guide, Guide):
-            return known
-        ordered = sorted(known, key=lambda series: max(task.side * series.guide.span))
-        return [series for series in ordered if _serves(series, task)][:1] or ordered[-1:]
-
-    def _was_tried(self, task: ReachTask) -> bool:
-        """Whether a known guide serves it, or has fallen short with about as many moves."""
-        return any(
-            _serves(s, task) or 2 * _failed_with(s, task) > task.calls
-            for s in self.stock.at(task.size, task.side)
-        )
-
-    def _falls_short(self, task: ReachTask) -> bool:
-        return task.end > -np.inf and any(_failed_with(s, task) for s in self._best(task))
 
     def _is_starved(self, series: Series) -> bool:
         if not isinstance(guide := series.guide, Guide):
             return False
         runs = series.outcome.runs
-        kept = cast(BiasCurve, runs[0].bias).values
-        lost = self._within(guide.span, series) & ~self._within(kept, series)
+        wall = max(guide.side * cast(BiasCurve, runs[0].bias).values)
+        is_cut_short = (self._within(guide) & (self._outward(guide) > wall)).any()
         trips = sum(run.round_trips or 0 for run in runs)
-        return not series.outcome.is_sound or trips < ROUND_TRIPS or bool(lost.any())
+        return not series.outcome.is_sound or trips < ROUND_TRIPS or bool(is_cut_short)
 
-    def _within(self, span: Floats, series: Series) -> NDArray[np.bool_]:
+    def _outward(self, guide: Guide | Rung) -> Floats:
+        """The points, as side * S at the size of a guide."""
+        return guide.side * self.s * self._scale(guide.size)
+
+    def _within(self, guide: Guide | Rung) -> NDArray[np.bool_]:
         """The points that a tail covers. Exponential runs, which have no walls, share them all."""
-        guide = series.guide
-        if not isinstance(guide, Guide):
-            return np.ones(len(self.s), bool)
-        x = guide.side * self.s * self._scale(guide.size)
-        return (guide.tail.knots[0] <= x) & (x <= max(guide.side * span))
+        x = self._outward(guide)
+        low, high = guide.tail.knots[[0, -1]] if isinstance(guide, Guide) else (-np.inf, np.inf)
+        return (low <= x) & (x <= high)
 
     def _common_range(self) -> tuple[float, float]:
         """The s that the guides reach at every size."""
         ends: dict[int, list[float]] = {size: [] for size in self.sizes}
         for guide in (series.guide for series in self._active):
-            ends[guide.size].append(
-                guide.side * max(guide.side * guide.span) / self._scale(guide.size)
-            )
+            ends[guide.size].append(guide.side * guide.reach / self._scale(guide.size))
         return max(map(min, ends.values())), min(map(max, ends.values()))
-
-
-def _serves(series: Series, task: ReachTask) -> bool:
-    """Whether a guide makes this exploration needless."""
-    if not isinstance(guide := series.guide, Guide):
-        return False
-    knots, asked = guide.tail.knots, guide.task
-    if -np.inf < task.end < knots[0] or not (guide.calls or series.is_given):  # an untouched tail
-        return -np.inf < task.end <= asked.end <= knots[0] or asked.end == task.end
-    is_far = len(knots) > 1 and knots[-2] >= task.end
-    is_far |= guide.stop is Stop.REACHED and asked.end >= task.end
-    is_deep = task.end > -np.inf or (guide.stop is Stop.REACHED and asked.goal >= task.goal)
-    return guide.stop in (Stop.ENDED, Stop.ROUNDED) or (is_far and is_deep)
-
-
-def _failed_with(series: Series, task: ReachTask) -> int:
-    """The moves that a guide was allowed, if it fails to serve only for want of more; else 0."""
-    if not isinstance(guide := series.guide, Guide) or guide.stop is not Stop.TOO_SLOW:
-        return 0
-    is_untouched = -np.inf < task.end < guide.tail.knots[0]
-    return 0 if is_untouched or _serves(series, task) else guide.task.calls
 
 
 def _grid(low: float, high: float) -> Floats:

@@ -162,7 +162,7 @@ class _Job:
     def rounds(self) -> Iterator[RateFunction]:
         """The result after each round, for as long as another is worth its cost."""
         campaign = self.campaign
-        while self.grows and (size := self._next_size()) and campaign.has_sampled(size):
+        while (size := self._next_size()) and campaign.has_sampled(size):
             campaign.add(size)
         while True:
             while plan := campaign.starved():
@@ -172,7 +172,7 @@ class _Job:
             campaign.budget.reserve = 2 * (campaign.budget.elapsed - before)
             if _median_bar(rate) <= self.tolerance or not rate.reliable.any():
                 return
-            if self.grows and _is_extrapolation(rate) and (size := self._next_size()):
+            if _is_extrapolation(rate) and (size := self._next_size()):
                 speeds = evaluate("speed", self.speed, [campaign.sizes[-1], size])
                 if campaign.grow(size, speeds[1] / speeds[0]):
                     continue
@@ -199,7 +199,7 @@ class _Job:
             return f"The tolerance {tolerance:g} is met."
         if not rate.reliable.any():
             return "Sampling stopped, since no point is reliable."
-        larger = f"larger sizes, such as N = {self._next_size()}," if self._next_size() else ""
+        larger = f"larger sizes, such as N = {2 * self.campaign.sizes[-1]},"
         if not self.grows and self._is_hopeless(rate):
             return (
                 f"The tolerance {tolerance:g} is out of reach: the bars are mostly doubt about how "
@@ -210,7 +210,7 @@ class _Job:
         name = "seconds" if time < budget.moves - self.campaign.spent else "budget"
         factor = max(float(f"{(bar / tolerance) ** 2:.2g}"), 2)
         remedy = f"Raise `{name}` to {factor:g} times as much, or more"
-        if larger and not self.grows and _is_extrapolation(rate):
+        if not self.grows and _is_extrapolation(rate):
             remedy += f". Adding {larger} may help more"
         return f"The budget is spent, short of the tolerance {tolerance:g}. {remedy}."
 
@@ -221,9 +221,9 @@ class _Job:
         return self._noise(rate) < bar / 2 and bar / growth**0.25 > self.tolerance
 
     def _next_size(self) -> int:
-        """0 if there is none."""
+        """0 if there is none, or if the user chose the sizes."""
         campaign = self.campaign
-        is_full = self.grows and len(campaign.sizes) >= MOST_SIZES
+        is_full = not self.grows or len(campaign.sizes) >= MOST_SIZES
         return 0 if is_full else _larger(campaign.stock.model, self.speed, campaign.sizes[-1])
 
     def _variance(self, rate: RateFunction) -> Floats:

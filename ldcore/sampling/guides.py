@@ -51,9 +51,9 @@ class Guide:
         return self.task.side
 
     @property
-    def span(self) -> Floats:
-        """The S of its first and its last knot."""
-        return self.side * self.tail.knots[[0, -1]]
+    def reach(self) -> float:
+        """How far out it leads, as side * S."""
+        return self.tail.knots[-1]
 
     @cached_property
     def tail(self) -> Tail:

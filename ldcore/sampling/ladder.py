@@ -13,7 +13,6 @@ from ldcore.sampling.exponential import MAX_THINNING, ExponentialTask
 from ldcore.sampling.learning import Outcome, Stop
 from ldcore.sampling.tails import MARGIN, ExploreTask
 from ldcore.sampling.workers import Resources
-from ldcore.validation import Floats
 
 SAMPLES, MAX_RUNGS = 300, 300
 
@@ -37,9 +36,9 @@ class Rung:
         return 1 if self.task.q >= 0 else -1
 
     @property
-    def span(self) -> Floats:
-        """The least and the greatest S seen."""
-        return self.pilot.tally[0][[0, -1]]
+    def reach(self) -> float:
+        """How far out it leads, as side * S."""
+        return (self.side * self.pilot.values).max()
 
     @property
     def calls(self) -> int:

@@ -54,6 +54,28 @@ class Series:
         """What its chains have cost."""
         return sum(run.calls for run in self.outcome.runs)
 
+    def serves(self, task: ReachTask) -> bool:
+        """Whether its guide makes this exploration of the same tail needless."""
+        if not isinstance(guide := self.guide, Guide):
+            return False
+        knots, asked = guide.tail.knots, guide.task
+        if -np.inf < task.end < knots[0] or not (guide.calls or self.is_given):
+            # One of the two leaves this tail alone. That is settled only by asking.
+            return -np.inf < task.end <= asked.end <= knots[0] or asked.end == task.end
+        if guide.stop in (Stop.ENDED, Stop.ROUNDED):  # a far longer search might find more
+            return self.is_given or task.end <= knots[-1] or task.calls < 4 * asked.calls
+        is_reached = guide.stop is Stop.REACHED
+        if task.end == -np.inf:
+            return is_reached and asked.goal >= task.goal
+        return (is_reached and asked.end >= task.end) or (len(knots) > 1 and knots[-2] >= task.end)
+
+    def failed_with(self, task: ReachTask) -> int:
+        """The moves that its guide was allowed, if it fails a task for want of more; else 0."""
+        if not isinstance(guide := self.guide, Guide) or guide.stop is not Stop.TOO_SLOW:
+            return 0
+        is_untouched = -np.inf < task.end < guide.tail.knots[0]
+        return 0 if is_untouched or self.serves(task) else guide.task.calls
+
     def runs(self) -> list[Run]:
         """Reweighting counts samples, so short chains must not record more densely than long ones.
 
@@ -88,6 +110,24 @@ class Stock:
         if size not in self._lists:
             self._recall(size)
         return [s for s in self.series if s.guide.size == size and side in (0, s.guide.side)]
+
+    def best(self, task: ReachTask) -> list[Series]:
+        """The shortest guide that serves a task, or else the longest. Of a ladder, all rungs."""
+        known = sorted(self.at(task.size, task.side), key=lambda series: series.guide.reach)
+        if any(isinstance(series.guide, Rung) for series in known):
+            return known
+        return [series for series in known if series.serves(task)][:1] or known[-1:]
+
+    def has_tried(self, task: ReachTask) -> bool:
+        """Whether a known guide serves a task, or has failed it with about as many moves."""
+        known = self.at(task.size, task.side)
+        return any(s.serves(task) or 2 * s.failed_with(task) > task.calls for s in known)
+
+    def falls_short(self, task: ReachTask) -> bool:
+        """Whether no guide reaches the task's `end`, though one with more moves might."""
+        known = self.at(task.size, task.side)
+        is_served = task.end == -np.inf or any(series.serves(task) for series in known)
+        return not is_served and any(series.failed_with(task) for series in known)
 
     def explore(self, tasks: Sequence[ReachTask]) -> list[Series]:
         """A series without chains for each guide that these tasks give."""

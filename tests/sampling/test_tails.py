@@ -133,7 +133,7 @@ def test_a_range_can_be_asked_for_in_place_of_a_depth():
     ends = {-1: -1.0, 1: 60.0}
     tasks = [tails.ReachTask(ZOO, WAITING, 1, side, 4.6, ends[side], 200_000) for side in ends]
     lower, upper = explore(tasks, Resources(**HERE))
-    assert 0.05 < lower.span[-1] < 1 and 60 < upper.span[-1] < 80
+    assert 0.05 < -lower.reach < 1 and 60 < upper.reach < 80
 
 
 @pytest.mark.filterwarnings("ignore:Not every tail")
