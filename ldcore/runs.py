@@ -1,7 +1,7 @@
 """A run: the samples of one biased simulation, which is all that the estimators ever see."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -283,3 +283,16 @@ def by_size(runs: Iterable[Run]) -> dict[int, list[Run]]:
         raise InputError("runs must be a list of at least one Run, as simulate or read_runs gives.")
     sizes = sorted({run.size for run in runs})
     return {size: [run for run in runs if run.size == size] for size in sizes}
+
+
+def in_one_period(runs: list[Run]) -> list[Run]:
+    """Bring angles into one period, unless they lie within one."""
+    windows = [run.bias for run in runs if isinstance(run.bias, Umbrella)]
+    periods = {window.period for window in windows}
+    if len(periods) != 1 or not (period := periods.pop()) or any(run.q for run in runs):
+        return runs
+    if max(run.values.max() for run in runs) - min(run.values.min() for run in runs) <= period:
+        return runs
+    start = -period / 2 if min(window.center for window in windows) < 0 else 0.0
+    turns = [np.floor((run.values - start) / period) for run in runs]
+    return [replace(r, values=r.values - period * n) for r, n in zip(runs, turns, strict=True)]

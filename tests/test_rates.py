@@ -1,9 +1,12 @@
 """The estimators of the limiting rate function, and the transform."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import logit
 
 import ldcore as ld
 from ldcore.companion.scoring import score
@@ -85,3 +88,11 @@ def test_a_negative_rate_is_flagged():
     runs = [run for n in (4, 6, 9, 14) for run in gaussian_runs(rng, [0], 20_000, n)]
     rate = ld.rate_direct(runs, [0.0], form=lambda n: [n**-0.3])  # far too slow a form
     assert "negative rate" in rate.reason[0]
+
+
+def test_the_side_of_a_square_is_not_taken_for_its_size():
+    rng, chance = np.random.default_rng(1), np.linspace(0.1, 0.9, 17)
+    sides = (6, 8, 10, 12)
+    runs = [ld.Run(n, logit(r), rng.binomial(n * n, r, 2000)) for n in sides for r in chance]
+    with warnings.catch_warnings(action="ignore"):
+        assert not ld.rate_direct(runs, [6.5, 7, 8]).reliable.any()

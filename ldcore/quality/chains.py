@@ -1,7 +1,9 @@
-"""Faults of a single chain: stuck, frozen, drifting, too short, or with a wild value."""
+"""Faults of a chain: stuck, frozen, drifting, too short, with wild values, or another's twin."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from scipy import special
@@ -13,6 +15,9 @@ from ldcore.validation import Floats
 
 LONG_ENOUGH, TOO_SHORT = 50, 6
 """Autocorrelation times. A run under the first gets a remark, and under the second it is faulty."""
+
+TWINS = 0.3
+"""The correlation between two runs from which on their errors are too small."""
 
 MOST_WILD = 5
 """How many different values may stand apart from a run together."""
@@ -53,6 +58,25 @@ def chain_notices(run: Run, group: list[Run], level: float) -> Iterator[Notice]:
         yield notice("short", message, times < TOO_SHORT and run.inefficiency > 1 and not flat)
 
 
+def twin_notices(runs: list[Run], level: float) -> Iterator[Notice]:
+    """Neighbours among `runs` that rise and fall together, as with the same random numbers."""
+    series = [run for run in runs if run.counts is None]
+    for a, b in pairwise(series):
+        n = min(a.n_samples, b.n_samples)
+        correlation = (a.values[:n] - a.mean) @ (b.values[:n] - b.mean) / n
+        correlation /= np.sqrt(a.variance) * np.sqrt(b.variance)
+        if correlation < TWINS:
+            continue
+        # Slow drifts look alike by chance, and so do rare spikes. The order of steps does not.
+        x, y = (np.sign(np.diff(run.values[:n])) for run in (a, b))
+        if x @ y > -special.ndtri(level) * np.sqrt(2 * np.count_nonzero(x * y)):
+            message = (
+                f"Their samples rise and fall together, with a correlation of {correlation:.2f}, "
+                "so they are not independent. Give each run a seed of its own, and list it once."
+            )
+            yield Notice(a.size, f"{run_name(a)} and {run_name(b)}", "twins", message, (a, b))
+
+
 def _why_stuck(run: Run, others: list[Run]) -> str:
     """Why a constant run cannot be taken at its word; empty if the runs that vary bear it out."""
     value, seen = run.values[:1], False
@@ -80,6 +104,9 @@ def _wild_values(run: Run) -> str:
     A long tail earns more room: a value is wild if its distance from the median is to that of the
     next as that is to the width of the core. At the start or end of a run, less will do.
     """
+    if period := run.period:  # across the seam, an angle is not far away
+        turns = np.rint((run.values - run.position) / period)
+        run = replace(run, values=run.values - period * turns)
     distinct, counts = run.tally
     gaps = distinct[1:] - distinct[:-1]
     if run.n_samples <= 10 or len(gaps) < 2:

@@ -13,6 +13,7 @@ Kind = Literal[
     "short",
     "weights",
     "bins",
+    "twins",
     "same distribution",
     "per site",
     "sign",
@@ -32,8 +33,8 @@ class Notice:
         size: The system size concerned.
         run: The name of the run or runs concerned.
         kind: What was found. "constant", "frozen", "outlier", "drift", "short" and "weights"
-            concern one run, and "bins" two. The others name the likely cause of histograms that
-            do not fit the runs' biases.
+            concern one run, and "bins" and "twins" two. The others name the likely cause of
+            histograms that do not fit the runs' biases.
         message: The evidence and the remedy.
         suspects: The runs that may be at fault; none for a mere remark. Every estimate that
             depends on them is unreliable.

@@ -5,10 +5,13 @@ reliable if many independent stretches of sound runs carry that weight, and if t
 the edge of what was sampled nor across a gap. The edge of what is possible is no such edge.
 """
 
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ldcore.results import Reasons, join_reasons, reason_where
 from ldcore.reweighting import rims, support
@@ -17,6 +20,8 @@ from ldcore.reweighting.influence import Influence, Terms
 from ldcore.reweighting.mixture import Tilt
 from ldcore.runs import Run
 from ldcore.validation import Floats
+
+Observable = Callable[[Floats], ArrayLike]
 
 
 class Evidence(NamedTuple):
@@ -85,8 +90,9 @@ class Carriers(Tilt):
             reasons.append(reason_where(theirs != ours, str(gap)))
         return join_reasons(*reasons)
 
-    def mean_of(self, o_u: Floats) -> Average:
-        """Eq. (10) for an observable of any size, given at each distinct value. Not all are 0."""
+    def mean_of(self, observable: Observable) -> Average:
+        """Eq. (10) for an observable of any size, which is not 0 at every sample."""
+        o_u = np.asarray(observable(self.mixture.pool.value_u.copy()), dtype=float)
         evidence, sign_u, count = self.evidence, np.sign(o_u), len(self.q_t)
         with np.errstate(divide="ignore"):
             carriers = Carriers(evidence, self.q_t, np.log(np.abs(o_u)))
@@ -102,4 +108,34 @@ class Carriers(Tilt):
         lost_rt = sign_r * carriers.unseen.chance_rt - factor_t * self.unseen.chance_rt
         error_t, cut = rims.allow_for(error_t, np.abs(lost_rt).sum(axis=0))
         reasons = join_reasons(carriers.doubts, self.link(carriers.sides, count), cut)
-        return Average(carriers.log_z_t - self.log_z_t, factor_t, error_t, reasons, terms)
+        mean = Average(carriers.log_z_t - self.log_z_t, factor_t, error_t, reasons, terms)
+        is_hidden_t = np.any([self._hides(observable, mean, e, o_u[e]) for e in (0, -1)], axis=0)
+        return mean._replace(
+            reasons=join_reasons(reasons, reason_where(is_hidden_t, support.BEYOND))
+        )
+
+    def _hides(self, observable: Observable, mean: Average, end: int, last: float) -> np.ndarray:
+        """Whether the observable, beyond one end of the samples, could outweigh the error.
+
+        It may differ there from its `last` value, as in a two-sided event with one side sampled.
+        The law is taken to go on falling as it does, on average, from its mean to that end.
+        """
+        pool, step = self.mixture.pool, self.evidence.step
+        distance_p = np.ptp(pool.value_u) * np.geomspace(1e-3, 1, 30)
+        if step and len(pool.value_u) > 1:
+            distance_p = step * np.ceil(distance_p / step)
+        probe_p = pool.value_u[end] + (distance_p if end else -distance_p)
+        o_p = np.full(len(probe_p), np.nan)
+        with np.errstate(all="ignore"), suppress(Exception):  # it need not be defined out there
+            o_p[:] = observable(probe_p.copy())
+        known_p = np.isfinite(o_p) & ~pool.is_impossible(probe_p) & (not pool.runs[0].period)
+        log_t = self.q_t * pool.x_u[end] - self.mixture.log_d_u[end] - self.log_z_t
+        with np.errstate(all="ignore"):
+            for rim, chance_t in zip(self.evidence.rims, self.unseen.chance_rt, strict=True):
+                log_t = np.maximum(log_t, np.log(chance_t * (rim.end == pool.value_u[end])))
+            reach_tp = 1 + distance_p / np.abs(pool.x_u[end] - self.mean_t)[:, None]
+            gain_p = np.log(np.abs(o_p - last))
+            most_t = (log_t[:, None] * reach_tp + gain_p).max(
+                axis=1, initial=-np.inf, where=known_p
+            )
+            return most_t > mean.log_size_t + np.log(2 * mean.error_t)

@@ -23,6 +23,9 @@ WELL_FILLED = 50
 FINE = 200
 """Sites to a standard deviation. So fine a lattice is most likely the rounding of a real number."""
 
+ROUNDED = 0.05
+"""The share of a step by which a value may miss its site."""
+
 REVISITS = 3
 """Irregular values are discrete if the runs come to each this many times, on average."""
 
@@ -79,8 +82,15 @@ def lattice_spacing(pool: Pool) -> float:
     multiples = np.rint(gaps / gaps.min())
     step = float(gaps.sum() / multiples.sum())
     # Whole numbers that were stored per site have been rounded.
-    on_sites = np.abs(np.cumsum(gaps / step - multiples)).max() < 0.02
+    on_sites = np.abs(np.cumsum(gaps / step - multiples)).max() < ROUNDED
     return step if on_sites and np.median(multiples) <= 4 else 0.0
+
+
+def blur(pool: Pool, spacing: float) -> float:
+    """How far rounding may have moved a value: in a float, or off its site in a text file."""
+    sites = (pool.value_u - pool.value_u[0]) / (spacing or np.inf)
+    in_float = 1e-9 * pool.spread + 4 * np.spacing(abs(pool.centre))
+    return float(in_float + spacing * np.ptp(sites - np.rint(sites)))
 
 
 def _is_jagged(pool: Pool, spacing: float) -> bool:
@@ -145,7 +155,7 @@ def _stencil(pool: Pool, at: float, spacing: float) -> tuple[np.ndarray, Floats]
     adjacent = inner.sum() == 2 and np.ptp(offset[inner]) < 1.3
     adjacent &= len(u) > 2  # two values alone do not show that any could lie between them
     adjacent &= bool(spacing) or (len(u) == 4 and gaps.max() < 1.3 * gaps.min())
-    if (hit := np.abs(offset) < (1e-6 if adjacent else 0.02)).any():  # a site may be rounded
+    if (hit := np.abs(offset) < (1e-6 if adjacent else ROUNDED)).any():  # a site may be rounded
         return u[hit], np.ones(1)
     if not adjacent:
         return u[:0], offset[:0]

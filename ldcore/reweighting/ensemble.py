@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from ldcore.exceptions import ConvergenceError, InputError
 from ldcore.quality.checks import Notice, check_size
 from ldcore.results import Estimate, Reasons, join_reasons, reason_where
 from ldcore.reweighting import appendix, density, peaks, rims, support, verdict
-from ldcore.reweighting.carriers import Average, Carriers, Evidence
+from ldcore.reweighting.carriers import Average, Carriers, Evidence, Observable
 from ldcore.reweighting.influence import Influence, Terms
 from ldcore.reweighting.mixture import Pool, Tilt
 from ldcore.reweighting.peaks import double_peak as double_peak  # a released path
@@ -20,7 +20,7 @@ from ldcore.reweighting.rounding import Rounding
 from ldcore.reweighting.sizes import default_biases as default_biases  # a released path
 from ldcore.reweighting.solver import solve
 from ldcore.reweighting.targets import Target, log_generating, tilted_mean, weighted_sum
-from ldcore.runs import Run, by_size
+from ldcore.runs import Run, by_size, in_one_period
 from ldcore.validation import Floats, finite_array, finite_number, grid, one_of, whole_number
 
 ERROR_METHODS = ("influence", "paper")
@@ -66,7 +66,7 @@ def reweight(
         raise InputError(
             f"reweight takes runs of one size, got sizes {list(groups)}. Use reweight_sizes."
         )
-    (runs,) = groups.values()
+    (runs,) = map(in_one_period, groups.values())
     return Ensemble(
         runs, finite_number("reference_q", reference_q), max_iterations, None if check else ()
     )
@@ -86,7 +86,7 @@ def reweight_sizes(runs: "Samples", reference_q: float = 0.0) -> dict[int, "Ense
         total = sum(map(len, groups.values()))
         return {
             size: Ensemble(group, reference_q, MAX_ITERATIONS, check_size(group, total))
-            for size, group in groups.items()
+            for size, group in zip(groups, map(in_one_period, groups.values()), strict=True)
         }
     if not runs or not all(isinstance(ensemble, Ensemble) for ensemble in runs.values()):
         raise InputError("expected a list of runs, or the result of reweight_sizes.")
@@ -250,10 +250,10 @@ class Ensemble:
         if not o_u.any():
             zero = 0 * self._tilt(q).q_t
             return _estimate("q", q, zero, zero + np.inf, reason_where(zero == 0, "unsampled"))
-        log_t, factor_t, error_t, reasons, _ = self._average(o_u, self._tilt(q))
-        size_t = np.exp(log_t)
-        reasons = join_reasons(reasons, reason_where(size_t < 1e-300, UNDERFLOW))
-        estimate = _estimate("q", q, size_t * factor_t, size_t * error_t, reasons)
+        mean = self._average(observable, self._tilt(q))
+        size_t = np.exp(mean.log_size_t)
+        reasons = join_reasons(mean.reasons, reason_where(size_t < 1e-300, UNDERFLOW))
+        estimate = _estimate("q", q, size_t * mean.factor_t, size_t * mean.error_t, reasons)
         return self._judged(estimate, lambda sound: sound.expectation(observable, q))
 
     def log_tail(
@@ -284,10 +284,13 @@ class Ensemble:
         log_t, error_t = np.full((2, at.size), np.nan)
         is_beyond_t = self._pool.is_impossible(at.ravel()) & (side * (at.ravel() - 0.5) > 0)
         reasons = np.where(is_beyond_t, density.IMPOSSIBLE, "unsampled").astype(object)
+        rounding = density.blur(self._pool, self._spacing)
         for t, bound in enumerate(at.flat):
-            rounding = 1e-9 * self._pool.spread + 4 * np.spacing(abs(bound))
-            if (event_u := side * (self._pool.value_u - bound) >= -rounding).any():
-                mean = self._average(1.0 * event_u, tilt)
+            event = partial(
+                np.less_equal if side > 0 else np.greater_equal, bound - side * rounding
+            )
+            if event(self._pool.value_u).any():
+                mean = self._average(event, tilt)
                 log_t[t], error_t[t] = mean.log_size_t[0], mean.error_t[0]
                 reasons[t] = mean.reasons[0]
         estimate = _estimate("S", at, log_t, error_t, reasons, "probability")
@@ -402,10 +405,11 @@ class Ensemble:
     def _grid(self) -> Floats:
         return density.default_grid(self._pool, self.step)
 
-    def _average(self, o_u: Floats, tilt: Carriers) -> Average:
-        average = tilt.mean_of(o_u)
-        wide = self._rounding.doubts(average.terms, average.error_t)
-        return average._replace(reasons=join_reasons(average.reasons, wide))
+    def _average(self, observable: Observable, tilt: Carriers) -> Average:
+        mean = tilt.mean_of(observable)
+        wide = self._rounding.doubts(mean.terms, mean.error_t)
+        within = self._rounding.within_bins(observable, tilt, mean)
+        return mean._replace(reasons=join_reasons(mean.reasons, wide, within))
 
     def _error(self, target: Target, errors: str) -> Floats:
         if one_of("errors", errors, ERROR_METHODS) == "paper":

@@ -13,9 +13,13 @@ from scipy import sparse
 from ldcore.quality.checks import FALSE_ALARMS
 from ldcore.quality.labels import label_notices
 from ldcore.results import Reasons, reason_where
+from ldcore.reweighting.carriers import Average, Carriers, Observable
 from ldcore.reweighting.influence import Influence, Terms
+from ldcore.reweighting.mixture import Tilt
 from ldcore.runs import Run
 from ldcore.validation import Floats
+
+WIDE = "the bins are too wide"
 
 WIDEST_LATTICE = 4
 """Whole numbers up to this far apart, as Ising energies are, count as exact and not as bins."""
@@ -49,7 +53,22 @@ class Rounding:
             # The parts are too rough to be let cancel.
             is_shifted_t = (np.abs(shift_tc).sum(axis=1) > error_t) & (error_t > 0)
         is_binned = is_shifted_t.any() and not self._is_exact
-        return reason_where(is_shifted_t & is_binned, "the bins are too wide")
+        return reason_where(is_shifted_t & is_binned, WIDE)
+
+    def within_bins(self, observable: Observable, tilt: Carriers, mean: Average) -> Reasons:
+        """Flag the means that rest on how an observable varies within bins, as a bound does."""
+        is_shifted_t = np.full(len(tilt.q_t), False)
+        if self._histograms and not self._is_exact:
+            value_u = self._influence.pool.value_u
+            width = np.median(np.diff(self._histograms[0].values))
+            at = value_u + width * np.linspace(-0.49, 0.49, 15)[:, None]
+            with np.errstate(all="ignore"):
+                o_ju = np.array([observable(row) for row in at], dtype=float)
+                log_u = np.log(np.abs(np.nan_to_num((o_ju - o_ju[7]).mean(axis=0), posinf=0)))
+            if np.isfinite(log_u).any():
+                log_shift_t = Tilt(tilt.mixture, tilt.q_t, log_u).log_z_t - tilt.log_z_t
+                is_shifted_t = np.exp(log_shift_t - mean.log_size_t) > mean.error_t
+        return reason_where(is_shifted_t, WIDE)
 
     @cached_property
     def _changes(self) -> tuple[Floats, Floats]:

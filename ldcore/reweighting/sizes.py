@@ -67,7 +67,8 @@ class Sizes:
         if not (growth := self.scales[-1] - self.scales[0]):
             return replace(self, unit=unit)
         offsets = typical - self.scales * (typical[-1] - typical[0]) / growth
-        if abs(offsets[0]) <= spans[0] or (np.abs(offsets - offsets[0]) >= spans).any():
+        is_constant = (np.abs(offsets - offsets[0]) < np.minimum(spans, abs(offsets[0]) / 30)).all()
+        if abs(offsets[0]) <= spans[0] or not is_constant:
             return replace(self, unit=unit)
         site, step = self._ends()[0, 0], self.ensembles[0].step
         offset = site + step * np.rint((offsets[0] - site) / step) if step else offsets[0]

@@ -127,3 +127,21 @@ def test_advice_fits_the_options_in_use(origin, advice, not_advice):
         runs.append(ld.Run(100, -1 / celsius, rng.gamma(1000, celsius + 273.15, 1000), **options))
     (notice,) = ld.check_runs(runs)
     assert advice in notice.message and not_advice not in notice.message
+
+
+def test_runs_that_share_their_random_numbers():
+    def seeded(q):
+        return ld.Run(1, q, np.random.default_rng(42).normal(q, 1, 1000))
+
+    for runs in ([seeded(q) for q in range(5)], normal_runs() * 2):
+        assert {notice.kind for notice in ld.check_runs(runs)} == {"twins"}
+        assert not ld.reweight(runs).scgf(2.5).reliable
+
+
+def test_angles_may_cross_the_seam_or_be_unwrapped():
+    runs, at = chains.windows(np.random.default_rng(2)), np.arange(-175.0, 180, 10)
+    runs = spoil(runs, -2, lambda v: np.r_[v[:900], -179, v[900:]])
+    assert not suspects(runs)
+    turns = [np.rint((run.values - run.bias.center) / 360) for run in runs]
+    unwrapped = [replace(r, values=r.values - 360 * n) for r, n in zip(runs, turns, strict=True)]
+    assert_within_errors(ld.reweight(unwrapped).log_distribution(at), chains.torsion(at))

@@ -173,3 +173,33 @@ def test_probabilities_and_densities_are_not_extrapolated_together():
     heads = {n: rng.binomial(n**2, 0.5, 1500) for n in (20, 40, 80, 2000)}
     runs = [ld.Run(n, 0, np.sqrt(count)) for n, count in heads.items()]
     assert "a density at others" in ld.rate_direct(runs, [0.5**0.5], "log").reason[0]
+
+
+@pytest.mark.parametrize(
+    "observable", [lambda S: np.abs(S) > 5, lambda S: np.cosh(5 * S)], ids=["event", "cosh"]
+)
+def test_an_observable_that_counts_on_both_sides_needs_both_sampled(observable):
+    runs = gaussian_runs(np.random.default_rng(1), range(-7, 8), 4000)
+    assert ld.reweight(runs).expectation(observable, 0.0).reliable
+    assert "beyond" in ld.reweight(runs[7:]).expectation(observable, 0.0).reason
+
+
+def test_an_observable_need_not_be_defined_beyond_the_samples():
+    runs = [ld.Run(5, 0, np.random.default_rng(1).integers(1, 6, 2000))]
+    for observable in (np.log, lambda S: np.arange(6)[S.astype(int)]):
+        assert ld.reweight(runs).expectation(observable, 0.0).reliable
+
+
+def test_a_bound_inside_a_bin():
+    edges, rng = np.arange(-60, 100) / 10, np.random.default_rng(1)
+    counts = {q: np.histogram(rng.normal(q, 1, 50_000), edges)[0] for q in range(5)}
+    runs = [ld.Run(1, q, edges[1:] - 0.05, counts=count) for q, count in counts.items()]
+    tail = ld.reweight(runs).log_tail(above=[3.0, 3.04, 3.06])
+    assert tail.reason.tolist() == ["", "the bins are too wide", "the bins are too wide"]
+
+
+def test_a_bound_includes_its_site_although_that_was_rounded():
+    heads = np.random.default_rng(1).binomial(300, 0.5, 50_000)
+    exact, rounded = (ld.reweight([ld.Run(1, 0, x)]) for x in (heads, (heads / 300).round(4)))
+    bounds = np.arange(160, 166)
+    np.testing.assert_allclose(rounded.log_tail(bounds / 300).value, exact.log_tail(bounds).value)

@@ -1,10 +1,7 @@
 """A table of either kind as runs, and what concerns its runs as a whole."""
 
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-
-import numpy as np
 
 from ldcore.exceptions import InputError
 from ldcore.io import limits
@@ -15,7 +12,7 @@ from ldcore.io.tables.header import Header, header_layout
 from ldcore.io.tables.run_list import read_entries, read_listed
 from ldcore.io.tables.samples_table import read_samples
 from ldcore.io.tables.settings import Options
-from ldcore.runs import Run, Umbrella
+from ldcore.runs import Run, in_one_period
 
 
 def read_table(path: Path, options: Options) -> tuple[list[Run], list[Path]]:
@@ -33,7 +30,11 @@ def read_table(path: Path, options: Options) -> tuple[list[Run], list[Path]]:
         raise InputError(f"{path} has a header but no rows.")
     limits.enforce(path, len(runs), limits.MAX_RUNS, "runs")
     _warn_of_options(header, options, runs)
-    return _wrapped(runs), [path, *(entry.row.path("file") for entry in entries), *options.biases]
+    return in_one_period(runs), [
+        path,
+        *(entry.row.path("file") for entry in entries),
+        *options.biases,
+    ]
 
 
 def _warn_of_options(header: Header, options: Options, runs: list[Run]) -> None:
@@ -55,16 +56,3 @@ def _warn_of_options(header: Header, options: Options, runs: list[Run]) -> None:
             f"{path}: the windows differ in temperature, which only scales their springs. They "
             "are taken to share one law of S. If they do not, analyse each temperature alone."
         )
-
-
-def _wrapped(runs: list[Run]) -> list[Run]:
-    """Bring angles into one period, unless they lie within one."""
-    windows = [run.bias for run in runs if isinstance(run.bias, Umbrella)]
-    periods = {window.period for window in windows}
-    if len(periods) != 1 or not (period := periods.pop()) or any(run.q for run in runs):
-        return runs
-    if max(run.values.max() for run in runs) - min(run.values.min() for run in runs) <= period:
-        return runs
-    start = -period / 2 if min(window.center for window in windows) < 0 else 0.0
-    turns = [np.floor((run.values - start) / period) for run in runs]
-    return [replace(r, values=r.values - period * n) for r, n in zip(runs, turns, strict=True)]
