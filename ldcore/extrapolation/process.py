@@ -21,6 +21,9 @@ WAVES = 14
 EXCESS_NOISE = 0.3, 0.7
 """The typical share by which the stated errors fall short, and the spread of its logarithm."""
 
+MUTED = 3.0
+"""An anchor with a larger `Curve.anomaly_t` has no say: it would pass for a slow term."""
+
 CAUTION = 1.3
 """Local amplitudes are only estimates, and are enlarged by this for the limit."""
 
@@ -90,7 +93,10 @@ class Curve:
     def noise_tkul(self) -> Floats:
         """The covariance of `data_tk`. Correlations are estimates, and are trusted to 95%."""
         errors_kt = np.nan_to_num(self.errors_tk.T * self.factor, nan=1e5).clip(min=1e-5)
-        correlation_ktu = np.where(np.eye(len(self.at)), 1, 0.95 * self.correlation_ktu)
+        muted_t = (self.anomaly_t > MUTED) & (np.arange(len(self.at)) < self.anchors)
+        errors_kt[:, muted_t] = 1e3
+        trust_tu = 0.95 * np.outer(~muted_t, ~muted_t)
+        correlation_ktu = np.where(np.eye(len(self.at)), 1, trust_tu * self.correlation_ktu)
         noise_ktu = correlation_ktu * errors_kt[:, :, None] * errors_kt[:, None, :]
         return np.einsum("mtu,km,lm->tkul", noise_ktu, *[self.differences] * 2, optimize=True)
 

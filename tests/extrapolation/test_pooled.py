@@ -74,6 +74,11 @@ def test_too_many_points_are_refused(estimator):
         estimator(ensembles("coins"), range(10**7))
 
 
+def test_a_steep_edge_does_not_pass_for_a_wrong_speed():
+    runs = {e.size: e for e in trial.ensembles("descents", 1_000_000, seed=14)[:7]}
+    assert ld.rate_direct(runs, [0.3, 0.5]).reliable.all()
+
+
 def test_near_an_edge_a_point_is_covered_or_flagged():
     s = np.array([0.04, 0.06, 0.08, 0.12, 0.16])
     rate = ld.rate_direct(ensembles("graphs, c = 2", draws=30_000), s)
