@@ -92,6 +92,21 @@ def test_the_data_are_read_once_and_the_report_has_the_readers_notices(tmp_path)
     assert "ld.read_runs(source" in code and "pickle" not in code
 
 
+def test_a_full_disk_leaves_the_analysis_to_the_notebook(tmp_path, monkeypatch):
+    def dump(_, file):
+        file.write(b"half")
+        raise OSError("No space left on device")
+
+    def run(notebook, *_):
+        assert "analysis = analyze(runs" in str(notebook)
+        return notebook
+
+    monkeypatch.setattr(report.cloudpickle, "dump", dump)
+    monkeypatch.setattr(report, "run_notebook", run)
+    assert analyze(write_table(tmp_path / "runs.csv"), tmp_path / "out") == 0
+    assert set(contents(tmp_path / "out")) < set(folder.RESULTS)
+
+
 def test_a_name_that_the_output_cannot_encode_does_no_harm(tmp_path, no_kernel, monkeypatch):
     (table := tmp_path / "t.csv").write_text("size,q,ΔE\n" + "4,0,1\n4,0,2\n" * 30, "utf-8")
     monkeypatch.setattr(sys, "stdout", pipe := io.TextIOWrapper(io.BytesIO(), "cp1252"))

@@ -6,7 +6,7 @@ import shutil
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from ldcore.companion.execute import run_notebook, tagged
 from ldcore.companion.report import folder
 from ldcore.companion.report.page import to_page
 from ldcore.exceptions import LdcoreWarning
+from ldcore.files import atomic_path
 from ldcore.io.tables.settings import Options
 from ldcore.io.tables.table import read_table
 from ldcore.io.writing import write_csv
@@ -71,7 +72,8 @@ def write_report(
         warnings.warn(line, LdcoreWarning, stacklevel=2)
     with folder.replacing_results(out) as new:
         _write_tables(analysis, new)
-        with (new / _HANDOVER).open("wb") as file:
+        # If the disk has no room for this large file, the notebook works alone.
+        with suppress(OSError), atomic_path(new / _HANDOVER) as path, path.open("wb") as file:
             cloudpickle.dump((runs, analysis, remarks), file)
         del runs, analysis  # the notebook needs the memory
         notebook = _write_notebook(new, {"source": str(table.absolute())} | reading | method)
@@ -101,9 +103,10 @@ def _write_notebook(new: Path, parameters: dict[str, Any]) -> nbformat.NotebookN
     """Run the template. In place of its cell `analysis`, it loads what that cell would compute."""
     notebook = nbformat.read(sources() / "notebooks/templates" / folder.NOTEBOOK, as_version=4)
     (cell,) = tagged(notebook, "analysis")
-    code, cell.source = cell.source, _LOAD
+    code = cell.source
+    cell.source = _LOAD if (new / _HANDOVER).exists() else code
     notebook = run_notebook(notebook, new / folder.NOTEBOOK, parameters)
-    (new / _HANDOVER).unlink()
+    (new / _HANDOVER).unlink(missing_ok=True)
     tagged(notebook, "analysis")[0].source = code
     notebook.metadata["ldcore"] = {"checksum": _checksum(notebook)}
     nbformat.write(notebook, new / folder.NOTEBOOK)
