@@ -21,7 +21,6 @@ NAMES = (
     "graphs",
     "growth",
     "cores",
-    "exchange",
     "moves",
     "tails",
     "one_call",

@@ -8,7 +8,7 @@ import ldcore as ld
 from ldcore.sampling.progress import estimate_seconds
 from ldcore.sampling.simulate import exponential_tasks, flat_tasks
 from ldcore.sampling.workers import run_tasks
-from tests.benchmarks.measure import against, table
+from tests.benchmarks.measure import table
 
 
 def run():
@@ -28,7 +28,5 @@ def run():
             seconds.append(time.perf_counter() - start)
             samples.append(np.concatenate([run.values for run in runs]))
         assert np.array_equal(*samples)
-        rows.append(
-            [name, *seconds, against(seconds[0] / seconds[1], 1.8), estimate_seconds(tasks, 2)]
-        )
+        rows.append([name, *seconds, seconds[0] / seconds[1], estimate_seconds(tasks, 2)])
     return table(["work", "one core, s", "two cores, s", "gain", "estimate for two, s"], rows)

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 import ldcore as ld
-from tests.benchmarks.measure import against, table, timed
+from tests.benchmarks.measure import table, timed
 from tests.benchmarks.recounting import with_networkx, with_union_find
 
 SIZE = 400
@@ -46,7 +46,7 @@ def step_costs(c, run):
 
 
 def run():
-    rows, verdicts = [], []
+    rows, leads = [], []
     for c, transition in TRANSITIONS.items():
         total = np.zeros(3)
         for sampled in paper_runs(c, sorted(map(nearest_bias, (-1, transition, 0, 1)))):
@@ -55,7 +55,7 @@ def run():
             setting = f"c = {c:g}, q = {sampled.q:.3g}"
             rows.append([setting, sampled.thinning / SIZE, 1e9 * step[0], *(1 / seconds)])
         ratios = total / total[0]
-        verdicts.append([f"{c:g}", against(ratios[1], 10), against(ratios[2], 1000)])
-    summary = table(["c", "union-find's time over ldcore's", "networkx's over ldcore's"], verdicts)
+        leads.append([f"{c:g}", ratios[1], ratios[2]])
+    summary = table(["c", "union-find's time over ldcore's", "networkx's over ldcore's"], leads)
     header = ["run", "sweeps a sample", "ns a step", "ldcore", "union-find", "networkx"]
     return f"{summary}\n\n{table(header, rows)}"

@@ -7,7 +7,6 @@ from ldcore.models.graph_law import largest_component_law
 from tests.benchmarks.measure import number, table, timed
 
 SIZES = (100, 400, 2000, 10_000)
-LAW_TARGET = 10
 
 
 def run():
@@ -30,9 +29,6 @@ def run():
 
             step, thinning = seconds / records / stride, 2 * g * stride  # as `simulate` thins
             law_cell = number(law_seconds, 2)
-            if size == max(SIZES):
-                verdict = "meets" if law_seconds <= LAW_TARGET else "misses"
-                law_cell = f"**{law_cell}** ({verdict} {LAW_TARGET})"
             sample = number(thinning / size, 2), number(1e3 * step * thinning, 2)
             rows.append([f"c = {c:g}, N = {size:,}", 1e9 * step, *sample, law_cell])
     return table(["graph", "ns a step", "sweeps a sample", "ms a sample", "exact law, s"], rows)

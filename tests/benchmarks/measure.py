@@ -47,10 +47,6 @@ def number(value, digits=3):
     return f"{rounded:,.0f}" if rounded >= 10 ** (digits - 1) else f"{rounded:#.{digits}g}"
 
 
-def against(ratio, target):
-    return f"**{number(ratio)}** ({'meets' if ratio >= target else 'misses'} {target:g})"
-
-
 def table(header, rows):
     lines = [header, ["---"] + ["--:"] * (len(header) - 1), *rows]
     cells = ([number(c) if isinstance(c, float) else str(c) for c in line] for line in lines)

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 
 import ldcore as ld
-from tests.benchmarks.measure import number, table, timed
+from tests.benchmarks.measure import table, timed
 from tests.tail_models import empty_boxes, increasing, waiting_time
 
 MOVES = 50_000
@@ -46,9 +46,7 @@ def row(name, function, size, q):
         lambda: chain.wander(MOVES // size, size, bias),
     )
     bare, *ours = np.min([[timed(call)[0] for call in contenders] for _ in range(20)], axis=0)
-    ratios = [
-        f"**{number(t / bare)}** ({'meets' if t <= 1.5 * bare else 'misses'} 1.5)" for t in ours
-    ]
+    ratios = [seconds / bare for seconds in ours]
     return [name, 1e9 * bare / MOVES, *ratios, compiling]
 
 

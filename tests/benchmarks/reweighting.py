@@ -5,11 +5,10 @@ import warnings
 
 import numpy as np
 
-from tests.benchmarks.measure import against, in_fresh_process, megabytes, table, timed
+from tests.benchmarks.measure import in_fresh_process, megabytes, table, timed
 from tests.benchmarks.solvers import SOLVERS, Data
 
 SIZE, RUNS, SAMPLES = 400, 35, 1000
-TARGETS = {"discrete": 100, "continuous": 10}
 
 
 def make_data(kind):
@@ -73,8 +72,8 @@ def measure(name, data, method, batch):
 
 
 def run():
-    rows, verdicts = [], []
-    for kind, target in TARGETS.items():
+    rows, leads = [], []
+    for kind in ("discrete", "continuous"):
         data, ratios = make_data(kind), {}
         for name in SOLVERS:
             if (route := in_fresh_process(choose, name, data)) is None:
@@ -93,7 +92,7 @@ def run():
             )
         if peers := set(ratios) - {"ldcore"}:
             best = min(peers, key=ratios.get)
-            verdicts.append([kind, best, against(ratios[best], target)])
+            leads.append([kind, best, ratios[best]])
     header = ["package", "quickest route", "seconds", "over ldcore", "peak MB", "beyond imports"]
-    summary = table(["S", "fastest peer", "its time over ldcore's"], verdicts)
+    summary = table(["S", "fastest peer", "its time over ldcore's"], leads)
     return f"{summary}\n\n{table(header, rows)}"

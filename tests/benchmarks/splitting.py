@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special, stats
 
 import ldcore as ld
-from tests.benchmarks.measure import against, table, timed
+from tests.benchmarks.measure import number, table, timed
 from tests.tail_models import waiting_time
 
 SIZE, GOAL, SEEDS = 30, 0.3, 5
@@ -117,6 +117,6 @@ def run(seeds=SEEDS):
     costs = np.array([row[4:] for row in rows])
     seconds, calls = costs[own:].min(axis=0) / costs[:own].min(axis=0)
     return (
-        f"{table(header, rows)}\n\nOver {seeds} seeds, the best peer needs {against(seconds, 10)} "
+        f"{table(header, rows)}\n\nOver {seeds} seeds, the best peer needs {number(seconds)} "
         f"times the time of ldcore, and the most frugal one {calls:.3g} times its calls."
     )

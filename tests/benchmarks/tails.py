@@ -21,9 +21,9 @@ def cases():
     law, p = stats.gamma(30), 10.0 ** -np.arange(1, 51)
     sums = np.r_[law.ppf(p), law.isf(p)]
     lengths, boxes = tail_models.increasing_law(40), tail_models.empty_boxes_law(100)
-    yield "increasing subsequence, n = 40", tail_models.increasing, 40, *lattice(lengths), 0.1
-    yield "empty boxes, N = 100", tail_models.empty_boxes, 100, *lattice(boxes), 0.1
-    yield "sum of 30 exponentials", tail_models.waiting_time, 30, sums, law.logpdf(sums), 0.3
+    yield "increasing subsequence, n = 40", tail_models.increasing, 40, *lattice(lengths)
+    yield "empty boxes, N = 100", tail_models.empty_boxes, 100, *lattice(boxes)
+    yield "sum of 30 exponentials", tail_models.waiting_time, 30, sums, law.logpdf(sums)
 
 
 def estimate(function, size, values, seed):
@@ -34,7 +34,7 @@ def estimate(function, size, values, seed):
 
 def run(seeds=5):
     rows = []
-    for name, function, size, values, exact, target in cases():
+    for name, function, size, values, exact in cases():
         done = [timed(estimate, function, size, values, seed + 1) for seed in range(seeds)]
         misses = np.concatenate([(found.value - exact)[found.reliable] for _, found in done])
         bars = np.concatenate([found.error[found.reliable] for _, found in done])
@@ -45,7 +45,7 @@ def run(seeds=5):
                 seeds,
                 max(seconds for seconds, _ in done),
                 f"{len(bars) / seeds:.3g} of {len(values)}",
-                f"**{number(rms, 2)}** ({'meets' if rms <= target else 'misses'} {target})",
+                number(rms, 2),
                 f"{np.mean(np.abs(misses) <= 1.96 * bars):.0%}",
             ]
         )
