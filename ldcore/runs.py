@@ -278,7 +278,7 @@ def by_size(runs: Iterable[Run]) -> dict[int, list[Run]]:
     Returns:
         A dictionary from each size to its runs, in their order.
     """
-    runs = [runs] if isinstance(runs, Run) else list(runs)
+    runs = list(runs) if isinstance(runs, Iterable) else [runs]
     if not runs or not all(isinstance(run, Run) for run in runs):
         raise InputError("runs must be a list of at least one Run, as simulate or read_runs gives.")
     sizes = sorted({run.size for run in runs})

@@ -42,6 +42,8 @@ def whole_number(name: str, value: object, minimum: int = 1, maximum: float = np
 
 def float_array(name: str, values: ArrayLike) -> Floats:
     """Return `values` as a new array of floats, or refuse them."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries. Leave them out, with .compressed().")
     try:
         return np.array(values, dtype=float)
     except (TypeError, ValueError) as error:

@@ -96,3 +96,15 @@ def test_the_side_of_a_square_is_not_taken_for_its_size():
     runs = [ld.Run(n, logit(r), rng.binomial(n * n, r, 2000)) for n in sides for r in chance]
     with warnings.catch_warnings(action="ignore"):
         assert not ld.rate_direct(runs, [6.5, 7, 8]).reliable.any()
+
+
+@pytest.mark.parametrize("offset", [8, 20, -30, 60])
+def test_a_constant_of_a_few_standard_deviations_added_to_s(offset):
+    rng, s = np.random.default_rng(2), np.linspace(-0.6, 0.6, 7)
+    runs = [
+        ld.Run(n, q, rng.normal(n * q + offset, n**0.5, 500))
+        for n in (20, 40, 80, 160)
+        for q in np.linspace(-1, 1, 15)
+    ]
+    rate = ld.rate_direct(runs, s)
+    assert rate.reliable.all() and (np.abs(rate.value - s**2 / 2) < 4 * rate.error).all()

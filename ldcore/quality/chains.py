@@ -39,7 +39,7 @@ def chain_notices(run: Run, group: list[Run], level: float) -> Iterator[Notice]:
         yield notice("constant", f"{fact} {verdict}", bool(stuck))
         return
     flat = run.round_trips is not None  # it may start anywhere, and its sampler counts its trips
-    if not flat and (message := _wild_values(run)):
+    if not flat and (message := _wild_values(run, group)):
         yield notice("outlier", message)
         return
     if run.counts is not None:
@@ -98,11 +98,12 @@ def _why_stuck(run: Run, others: list[Run]) -> str:
     return "The chain may be stuck. If this is the edge of the range, add a run that leaves it."
 
 
-def _wild_values(run: Run) -> str:
+def _wild_values(run: Run, group: list[Run]) -> str:
     """A few values that lie too far from all others to be part of the same law.
 
     A long tail earns more room: a value is wild if its distance from the median is to that of the
-    next as that is to the width of the core. At the start or end of a run, less will do.
+    next as that is to the width of the core. At the start or end of a run, less will do. A
+    visit to where another run of the `group` dwells, as to a second phase, is not wild.
     """
     if period := run.period:  # across the seam, an angle is not far away
         turns = np.rint((run.values - run.position) / period)
@@ -125,7 +126,10 @@ def _wild_values(run: Run) -> str:
         is_at_end = run.counts is None and np.isin(run.values[[0, -1]], wild).any()
         room = 2 if is_at_end else max(reach / core, 2)
         if distance[k - 1] > reach * (1 + room * (1 + 100 / run.n_samples)):
-            return _describe_wild(run, wild, distinct[order[k:]])
+            others = (other for other in group if other is not run)
+            is_phase = any(r.quantile(0.1) <= wild[0] <= r.quantile(0.9) for r in others)
+            if is_at_end or not is_phase:
+                return _describe_wild(run, wild, distinct[order[k:]])
     return ""
 
 

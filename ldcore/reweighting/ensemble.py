@@ -244,9 +244,14 @@ class Ensemble:
         Returns:
             An `Estimate` at each q.
         """
-        o_u = finite_array("the observable", observable(self._pool.value_u.copy()))
+        usage = "the observable must take an array of S and give one number for each"
+        try:
+            o_u = observable(self._pool.value_u.copy())
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{usage}, as lambda S: (5 < S) & (S < 8) does. {error}") from error
+        o_u = finite_array("the observable", o_u)
         if o_u.shape != self._pool.value_u.shape:
-            raise InputError("the observable must take an array of S and give one number for each.")
+            raise InputError(f"{usage}.")
         if not o_u.any():
             zero = 0 * self._tilt(q).q_t
             return _estimate("q", q, zero, zero + np.inf, reason_where(zero == 0, "unsampled"))
@@ -398,6 +403,8 @@ class Ensemble:
     def _tilt(self, q: ArrayLike) -> Carriers:
         """The last one is kept, since Psi, mu and their correlation are asked for at the same q."""
         q_t, tilt = grid("q", q).ravel(), self._last_tilt
+        if np.abs(q_t).max(initial=0) > 1e100:
+            raise InputError("q is over the limit of 1e100. Keep it near the sampled biases.")
         if not np.array_equal(q_t, tilt.q_t):
             self._last_tilt = tilt = Carriers(tilt.evidence, q_t)
         return tilt

@@ -58,20 +58,24 @@ class Sizes:
         """The same, with the `unit` and the `offset` that the data themselves suggest.
 
         Neither changes a limit, but either adds a term 1/v of any size, which would mislead a
-        fit. An offset is taken out only if it exceeds the whole range of S at the smallest size.
+        fit. An offset is the part of the mean S that does not grow with the scale. It is taken out
+        if it is the same under any bias, or exceeds the whole range of S at the smallest size.
         On a lattice, it is one of the sites.
         """
         spans = np.ptp(self._ends(), axis=1)
         unit = self.ensembles[-1].step or spans[-1] / self.scales[-1]
-        typical = self.means(np.array([self.reference_q]))[0] * self.scales
         if not (growth := self.scales[-1] - self.scales[0]):
             return replace(self, unit=unit)
-        offsets = typical - self.scales * (typical[-1] - typical[0]) / growth
-        is_constant = (np.abs(offsets - offsets[0]) < np.minimum(spans, abs(offsets[0]) / 30)).all()
-        if abs(offsets[0]) <= spans[0] or not is_constant:
+        q = np.r_[self.reference_q, np.quantile(self.default_q(), [0.2, 0.8])]
+        mean_qn = self.means(q) * self.scales
+        offset_qn = mean_qn - np.outer(mean_qn[:, -1] - mean_qn[:, 0], self.scales / growth)
+        offset, miss_qn = offset_qn[0, 0], np.abs(offset_qn - offset_qn[0, 0])
+        is_shift = abs(offset) > max(spans[0] / 20, 5 * miss_qn.max())
+        is_huge = abs(offset) > max(spans[0], 30 * miss_qn[0].max()) and (miss_qn[0] < spans).all()
+        if not (is_shift or is_huge):
             return replace(self, unit=unit)
         site, step = self._ends()[0, 0], self.ensembles[0].step
-        offset = site + step * np.rint((offsets[0] - site) / step) if step else offsets[0]
+        offset = site + step * np.rint((offset - site) / step) if step else offset
         return replace(self, unit=unit, offset=float(offset))
 
     def common_range(self) -> tuple[float, float]:

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 import ldcore
-import ldcore.plots  # the chapters write `from ldcore import plots`
+import ldcore.companion.parameters  # the chapters import these two from their packages
+import ldcore.plots
 from tests.released import interface
 
 RELEASES = {

@@ -203,3 +203,22 @@ def test_a_bound_includes_its_site_although_that_was_rounded():
     exact, rounded = (ld.reweight([ld.Run(1, 0, x)]) for x in (heads, (heads / 300).round(4)))
     bounds = np.arange(160, 166)
     np.testing.assert_allclose(rounded.log_tail(bounds / 300).value, exact.log_tail(bounds).value)
+
+
+def test_a_rare_visit_to_a_second_phase_is_no_stand_in():
+    rng = np.random.default_rng(1)
+    chances = {q: special.expit(60 * q) for q in (-0.11, 0, 0.11)}
+    runs = [ld.Run(1, q, rng.normal(q + 60 * (rng.random(2000) < p))) for q, p in chances.items()]
+    assert 0 < (runs[0].values > 30).sum() <= 5 and not ld.check_runs(runs)
+
+
+def test_slips_in_a_call_are_named():
+    ensemble = ld.reweight(gaussian_runs(np.random.default_rng(1), [0], 100))
+    for call, words in (
+        (lambda: ld.Run(1, 0, np.ma.masked_less([1, 2, -999], 0)), "masked"),
+        (lambda: ld.rate_empirical(ensemble), "list of at least one Run"),
+        (lambda: ensemble.expectation(lambda S: 0 < S < 1, 0.0), "array of S"),
+        (lambda: ensemble.mean(1e308), "limit"),
+    ):
+        with pytest.raises(ld.InputError, match=words):
+            call()
