@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import ldcore as ld
+from ldcore.companion.contents import sources
 
 SOURCES = {
     module.name: Path(module.module_finder.find_spec(module.name).origin)
@@ -42,3 +43,23 @@ def test_examples_give_what_they_show(name, tmp_path, monkeypatch):
             importlib.import_module(name), globs=set_up(name), optionflags=flags
         )
     assert result.attempted and not result.failed
+
+
+def listed_functions():
+    """The functions of the API page. Those of `method` are named after what they return."""
+    page = (sources() / "book" / "api.md").read_text("utf-8")
+    names = re.findall(r"autofunction:: (\S+)\.(\w+)", page)
+    for path in ("ldcore.plots", "ldcore.companion.notebook"):
+        names += [(path, name) for name in importlib.import_module(path).__all__]
+    found = {name: getattr(importlib.import_module(path), name) for path, name in names}
+    return {name: value for name, value in found.items() if callable(value)}
+
+
+def test_every_function_of_the_reference_says_what_it_returns():
+    assert [name for name, f in listed_functions().items() if "Returns:" not in f.__doc__] == []
+
+
+def test_the_names_that_lead_the_reference_have_examples():
+    page = (sources() / "book" / "api.md").read_text("utf-8")
+    leading = re.findall(r"\{func\}`ld\.(\w+)", page.partition("\n## ")[0])
+    assert leading and all(">>>" in getattr(ld, name).__doc__ for name in leading)

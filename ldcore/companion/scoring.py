@@ -61,17 +61,29 @@ class Score(Tabular):
 
 
 def exact_rate(model: SolvedModel, rate: RateFunction) -> Floats:
-    """The exact I(s) at each point; for an s that strayed outside [0, 1], at the nearer end."""
+    """The exact I(s) at each point; for an s that strayed outside [0, 1], at the nearer end.
+
+    Returns:
+        An array with one value for each point of the result.
+    """
     return np.where(np.isnan(rate.s), np.nan, model.rate(np.nan_to_num(rate.s).clip(0, 1)))
 
 
 def deviation(rate: RateFunction, model: SolvedModel) -> Floats:
-    """The estimate less `exact_rate`."""
+    """The estimate less `exact_rate`.
+
+    Returns:
+        An array with one value for each point of the result.
+    """
     return rate.value - exact_rate(model, rate)
 
 
 def score(rate: RateFunction, model: SolvedModel, low: float, high: float) -> Score:
-    """Compare the reliable points with low <= s <= high against the exact limit."""
+    """Compare the reliable points with low <= s <= high against the exact limit.
+
+    Returns:
+        Their `Score`.
+    """
     inside = np.isfinite(rate.value) & (rate.s > low - 1e-9) & (rate.s < high + 1e-9)
     used, miss = inside & rate.reliable, np.abs(deviation(rate, model))
     typical = float(np.median(miss[inside])) if inside.any() else np.nan

@@ -85,7 +85,11 @@ def extrapolate(
 
 
 def require_sizes(sizes: ArrayLike, form: FormLike = "auto") -> None:
-    """Refuse too few sizes for `form`, and return nothing. Call it before sampling."""
+    """Refuse too few sizes for `form`. Call it before sampling.
+
+    Returns:
+        Nothing.
+    """
     needed, distinct = resolve(form).parameter_count + 1, np.unique(finite_list("sizes", sizes))
     if len(distinct) < needed:
         listed = ", ".join(f"{size:g}" for size in distinct)

@@ -11,6 +11,9 @@ def sinh_biases(count: int, q_max: float, scale: float = 0.1) -> Floats:
 
     They are evenly spaced where abs(q) < scale and spread geometrically beyond. For an even count,
     the positive side gets one more.
+
+    Returns:
+        The biases, in increasing order.
     """
     count = whole_number("count", count, minimum=3)
     if min(finite_number("q_max", q_max), finite_number("scale", scale)) <= 0:

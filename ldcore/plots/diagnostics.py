@@ -15,14 +15,22 @@ from ldcore.validation import Floats
 
 
 def overlap(ensemble: Ensemble, ax: Axes) -> None:
-    """Draw the overlap matrix of one size. A gap shows as two blocks that do not touch."""
+    """Draw the overlap matrix of one size. A gap shows as two blocks that do not touch.
+
+    Returns:
+        Nothing. The drawing is on `ax`.
+    """
     image = ax.imshow(ensemble.overlap.clip(min=1e-4), norm=LogNorm(1e-4, 1), cmap="Blues")
     ax.figure.colorbar(image, ax=ax, label="overlap")
     ax.set(xlabel="run, in order of $S$", ylabel="run, in order of $S$")
 
 
 def shared_samples(diagnostics: Diagnostics, ax: Axes) -> None:
-    """Draw the samples shared across each cut between runs, against the s at which the cut lies."""
+    """Draw the samples shared across each cut between runs, against the s at which the cut lies.
+
+    Returns:
+        Nothing. The drawing is on `ax`.
+    """
     colors = size_colors(diagnostics.sizes)
     for ensemble in diagnostics.ensembles:
         s = np.array([run.mean for run in ensemble.runs]) / ensemble.size
@@ -35,14 +43,22 @@ def shared_samples(diagnostics: Diagnostics, ax: Axes) -> None:
 
 
 def effective_samples(diagnostics: Diagnostics, ax: Axes) -> None:
-    """Draw the effective sample size against q."""
+    """Draw the effective sample size against q.
+
+    Returns:
+        Nothing. The drawing is on `ax`.
+    """
     _per_size(diagnostics, diagnostics.effective_samples, ax)
     _threshold(MIN_EFFECTIVE, ax)
     ax.set(ylabel="effective samples", yscale="log")
 
 
 def barrier(diagnostics: Diagnostics, ax: Axes) -> None:
-    """Draw the depth of the valley between two peaks against q."""
+    """Draw the depth of the valley between two peaks against q.
+
+    Returns:
+        Nothing. The drawing is on `ax`.
+    """
     _per_size(diagnostics, diagnostics.barrier, ax)
     ax.set_ylabel(r"depth of valley in $\ln P$")
 
@@ -50,7 +66,11 @@ def barrier(diagnostics: Diagnostics, ax: Axes) -> None:
 def fit_quality(
     result: RateFunction, ax: Axes, *, label: str | None = None, color: str | None = None
 ) -> None:
-    """Draw the p-value of the extrapolation at each point. Those below 1e-8 are drawn there."""
+    """Draw the p-value of the extrapolation at each point. Those below 1e-8 are drawn there.
+
+    Returns:
+        Nothing. The drawing is on `ax`.
+    """
     at = result.scgf.at if result.scgf else result.s
     points(
         at, result.p_value.clip(min=1e-8), ax, reliable=result.reliable, label=label, color=color

@@ -34,7 +34,11 @@ def with_residuals(height: float = 5.0) -> tuple[Figure, tuple[Axes, Axes]]:
 
 
 def exact(x: ArrayLike, y: ArrayLike, ax: Axes, label: str | None = "exact") -> None:
-    """Draw an exact curve, dashed."""
+    """Draw an exact curve, dashed.
+
+    Returns:
+        Nothing. The drawing is on `ax`.
+    """
     ax.plot(x, y, label=label or "_exact", **EXACT)
     space_ticks(ax)
 
@@ -55,6 +59,9 @@ def points(
 
     Their error bars do not set the scale, nor do those with wild errors. One that falls outside
     the axes is marked by a cross on the frame.
+
+    Returns:
+        Nothing. The drawing is on `ax`.
     """
     verdict = True if reliable is None else reliable
     x, y, dy, dx, good = map(np.ravel, np.broadcast_arrays(x, y, error, x_error, verdict))
@@ -102,7 +109,11 @@ def estimate(
     color: Any = None,
     marker: str = "o",
 ) -> None:
-    """Draw an estimate against its grid. Pass exact values as `minus` to draw residuals."""
+    """Draw an estimate against its grid. Pass exact values as `minus` to draw residuals.
+
+    Returns:
+        Nothing. The drawing is on `ax`.
+    """
     look = {"label": label, "color": color, "marker": marker}
     values = result.value - np.asarray(minus)
     points(result.at, values, ax, error=result.error, reliable=result.reliable, **look)
@@ -117,7 +128,11 @@ def rate_function(
     color: Any = None,
     marker: str = "o",
 ) -> None:
-    """Draw a rate function, with error bars on both axes."""
+    """Draw a rate function, with error bars on both axes.
+
+    Returns:
+        Nothing. The drawing is on `ax`.
+    """
     look = {"label": label, "color": color, "marker": marker, "reliable": result.reliable}
     points(result.s, result.value, ax, error=result.error, x_error=result.s_error, **look)
     above_residuals = not ax.xaxis.get_tick_params().get("labelbottom", True)
@@ -133,7 +148,11 @@ def residuals(
     color: Any = None,
     marker: str = "o",
 ) -> None:
-    """Draw a rate function less `truth`, the exact values at its own `s`."""
+    """Draw a rate function less `truth`, the exact values at its own `s`.
+
+    Returns:
+        Nothing. The drawing is on `ax`.
+    """
     look = {"label": label, "color": color, "marker": marker}
     distance = result.value - np.asarray(truth)
     points(result.s, distance, ax, error=result.curve_error, reliable=result.reliable, **look)
@@ -142,7 +161,11 @@ def residuals(
 
 
 def fit(result: Fit, ax: Axes, *, label: str | None = None, color: Any = None) -> None:
-    """Draw the data of a fit against 1/N, its curve, and the limit as a star at 1/N = 0."""
+    """Draw the data of a fit against 1/N, its curve, and the limit as a star at 1/N = 0.
+
+    Returns:
+        Nothing. The drawing is on `ax`.
+    """
     inverse = np.linspace(0, 1 / result.sizes.min(), 200)[1:]
     (line,) = ax.plot([], [], color=color)
     color = line.get_color()

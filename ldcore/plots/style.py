@@ -23,7 +23,11 @@ _BIAS_MAP = LinearSegmentedColormap.from_list("bias", ["#0B4F9E", "#A8A8A8", "#C
 
 
 def use_style() -> None:
-    """Apply the style sheet book.mplstyle, and the palette, to all later figures."""
+    """Apply the style sheet book.mplstyle, and the palette, to all later figures.
+
+    Returns:
+        Nothing.
+    """
     style.use(["ldcore.plots.book", {"axes.prop_cycle": cycler(color=PALETTE)}])
 
 
@@ -48,12 +52,20 @@ class _SpacedTicks(AutoLocator):
 
 
 def size_colors(sizes: Sequence[int]) -> dict[int, Any]:
-    """An ordered colour for each system size: the larger, the darker."""
+    """An ordered colour for each system size: the larger, the darker.
+
+    Returns:
+        A dictionary from each size to its colour.
+    """
     # The yellow end of the map is left out: it is faint on white, and dim on a dark page.
     shades = mpl.colormaps["viridis"](np.linspace(0, 0.7, len(sizes))[::-1])
     return dict(zip(sorted(sizes), shades, strict=True))
 
 
 def bias_colors(limit: float) -> ScalarMappable:
-    """A diverging scale for abs(q) <= limit: call `.to_rgba(q)`, or pass it to `colorbar`."""
+    """A diverging scale for abs(q) <= limit: call `.to_rgba(q)`, or pass it to `colorbar`.
+
+    Returns:
+        Matplotlib's `ScalarMappable`.
+    """
     return ScalarMappable(CenteredNorm(halfrange=limit), _BIAS_MAP)

@@ -116,16 +116,10 @@ def default_grid(pool: Pool, step: float) -> Floats:
 
 
 def local_density(mixture: Mixture, at_t: Floats, step: float) -> LocalDensity:
-    """Count the samples at each value if there is a `step`, or where a lattice is well filled."""
+    """Count the samples at each value if there is a `step`, and else smooth them."""
     pool, spacing = mixture.pool, lattice_spacing(mixture.pool)
-    counted_t = np.full(len(at_t), bool(step))
-    if not step and pool.spread < FINE * spacing:
-        counted_t = np.interp(at_t, pool.value_u, pool.count_u) >= 4 * WELL_FILLED
     smooth = Smoother(mixture, spacing)
-    points = [
-        _between_sites(mixture, at, spacing) if counted else smooth(at)
-        for at, counted in zip(at_t, counted_t, strict=True)
-    ]
+    points = [_between_sites(mixture, at, spacing) if step else smooth(at) for at in at_t]
     log, columns, terms, count, rough = zip(NOTHING, *points, strict=True)
     rows, shape = np.cumsum([len(u) for u in columns]), (len(at_t), len(pool.value_u))
     terms_tu = sparse.csr_array((np.concatenate(terms), np.concatenate(columns), rows), shape)

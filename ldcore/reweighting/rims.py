@@ -12,7 +12,6 @@ from ldcore.results import Reasons, reason_where
 from ldcore.reweighting.density import lattice_spacing, local_density
 from ldcore.reweighting.mixture import Mixture, Tilt
 from ldcore.reweighting.support import BEYOND
-from ldcore.runs import BiasCurve, Umbrella
 from ldcore.validation import Floats
 
 RIM = 40
@@ -73,9 +72,7 @@ def _rim(mixture: Mixture, step: float, u: np.ndarray, outward: int, room: float
     wanted = depth_u[first] + (depth_u[-1] - depth_u[first]) * np.geomspace(2e-3, 0.5, 9)
     chosen = np.union1d(first, depth_u.searchsorted(wanted))
     values = pool.value_u[u[chosen]]
-    # Thinly filled sites of a lattice are smoothed over, if the biases are defined between them.
-    is_smooth = all(isinstance(run.bias, Umbrella | BiasCurve | None) for run in pool.runs)
-    log_p = local_density(mixture, values, 0 if is_smooth and spacing and first > 3 else step).log_t
+    log_p = local_density(mixture, values, step).log_t
     if step and not spacing:  # irregular values, whose probabilities are no density
         log_p -= np.log(np.gradient(pool.value_u)[u[chosen]])
     known = np.abs(log_p) < 1e100  # neither unsampled nor behind a wall

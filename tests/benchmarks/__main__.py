@@ -17,6 +17,7 @@ NAMES = (
     "reweighting",
     "large_data",
     "many_sizes",
+    "many_windows",
     "reading",
     "graphs",
     "growth",
