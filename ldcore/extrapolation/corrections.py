@@ -34,8 +34,10 @@ class Prior(NamedTuple):
 PRIORS = {
     "constant": Prior(100, 0, 1e-3),  # as good as free at each point
     "logarithm": Prior(0.5, 1.0, 1e3),
+    "varying logarithm": Prior(0.06, 1.5, 0.35),
     "series": Prior(0.3, 1.8, 0.35),
     "late series": Prior(0.05, 2.2, 0.35),
+    "crossover": Prior(0.02, 1.5, 0.35),
     "local logarithm": Prior(0.03, 1.5, 0.35, local=True),
     "local series": Prior(0.03, 1.2, 0.12, smooth=False, local=True),
     "local crossover": Prior(0.015, 1.0, 0.12, smooth=False, local=True),
@@ -47,7 +49,15 @@ PRIORS = {
 NO_LIMIT, DIVERGENT = 0.0, "ln(N)"
 """The step and the name of a term that does not vanish at all."""
 
-SURFACES = {None: 1, 2 / 3: 0.03, 1 / 2: 0.04, 1 / 3: 0.04, 1 / 4: 0.01, NO_LIMIT: 0.001}
+SURFACES = {
+    None: 1,
+    5 / 6: 0.01,
+    2 / 3: 0.03,
+    1 / 2: 0.04,
+    1 / 3: 0.04,
+    1 / 4: 0.01,
+    NO_LIMIT: 0.001,
+}
 """The prior odds that a value approaches its limit as v^-step; None for no such slow term."""
 
 
@@ -67,8 +77,10 @@ class Terms:
         terms = {
             "constant": [v**0],
             "logarithm": [logarithm],
+            "varying logarithm": [logarithm],
             "series": [u, u**2 / 2, 3 * u / (1 + 2 * u)],
             "late series": [u**2, u**3, u**5, u**9],
+            "crossover": crossover,
             "local logarithm": [logarithm],
             "local series": [u, u**2, u**4],
             "local crossover": crossover,

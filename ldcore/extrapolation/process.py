@@ -25,7 +25,7 @@ MUTED = 3.0
 """An anchor with a larger `Curve.anomaly_t` has no say: it would pass for a slow term."""
 
 CAUTION = 1.3
-"""Local amplitudes are only estimates, and are enlarged by this for the limit."""
+"""Crossovers and local amplitudes are only estimates, and are enlarged by this for the limit."""
 
 UNSEEN = 1.2
 """A crossover beyond the largest size looks like part of the limit. Its size, as a multiple of
@@ -35,7 +35,7 @@ GROUPS = 12
 """More sizes than this are averaged in groups. The cost grows as the cube of their number, and the
 corrections are too smooth for neighbouring sizes to tell them apart."""
 
-DRIFTS = ("local logarithm", "local crossover")
+DRIFTS = ("varying logarithm", "local logarithm", "crossover", "local crossover")
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,7 @@ class Process:
         )
         self.log_evidence = -float(best.fun)
         self.amplitude_jt, self._excess = self._amplitudes(best.x)
-        self.amplitude_jt[self._local_j > 0] *= CAUTION
+        self.amplitude_jt[(self._local_j > 0) | np.isin(self.names, "crossover")] *= CAUTION
 
     def _along(self, name: str) -> Floats:
         curve = self.curve
@@ -244,12 +244,13 @@ class Process:
 def _profile(curve: Curve) -> tuple[Floats, Floats]:
     """The expected logarithm of the local amplitudes, and the ways in which it may differ.
 
-    They are expected to rise towards the ends of the curve. The data can add slow waves, and a
-    rise wherever there is an anomaly.
+    They are expected to rise towards the ends of the curve, and at an anomaly. The data can add
+    slow waves, and change the rise at an anomaly.
     """
     from_end_t = np.minimum(curve.position, 1 - curve.position)
     near_end_t = (0.1 / (from_end_t + 0.02)) ** 2
     order = np.arange(1, WAVES + 1)
     waves_tz = np.cos(np.pi * np.outer(curve.position, order)) / np.sqrt(order)
     with_anomaly_t = np.log1p(2 * curve.excess_t)
-    return 0.8 * np.log1p(near_end_t), np.column_stack([0.9 * waves_tz, 0.3 * with_anomaly_t])
+    expected_t = with_anomaly_t + 0.8 * np.log1p(near_end_t)
+    return expected_t, np.column_stack([0.9 * waves_tz, 0.3 * with_anomaly_t])
