@@ -91,20 +91,36 @@ class Smoother:
         return u, middle, half, log_d
 
     def _misfit(self, at: float, width: float) -> float:
-        """The score test for powers 3 to 6."""
+        """The score test for powers 3 to 6. Teeth that are too fine for those count as rough."""
         u, middle, half, log_d = self._window(at, width)
         count_u = self.pool.count_u[u]
         if count_u.sum() < FEWEST:
             return 0.0
         if len(count_u) < 3:
             return np.inf if count_u.sum() > FEWEST * self.pool.repeats else 0.0
-        seen = count_u @ legvander((self.pool.value_u[u] - middle) / half, 6) / count_u.sum()
+        place_u = (self.pool.value_u[u] - middle) / half
+        seen = count_u @ legvander(place_u, 6) / count_u.sum()
         share = _fit(seen[:3], log_d)[1]
+        if self._has_teeth(place_u, count_u, share, 2 * half):
+            return 2 * ROUGH
         excess = seen - _POWERS @ share
         information = (_POWERS * share) @ _POWERS.T + 1e-9 * np.eye(7)
         return float(
             excess @ np.linalg.solve(information, excess) * count_u.sum() / self.pool.repeats
         )
+
+    def _has_teeth(self, place_u: Floats, count_u: Floats, share: Floats, width: float) -> bool:
+        """Whether the counts in cells of some width zigzag about the fitted `share`."""
+        for cells in (16, 64, 256):
+            if count_u.sum() < 3 * cells or width < 20 * cells * self._resolution:
+                break
+            index = ((place_u + 1) * cells / 2).astype(int).clip(0, cells - 1)
+            expected = count_u.sum() * share.reshape(cells, -1).sum(axis=1)
+            bend = np.diff(np.bincount(index, count_u, cells) - expected, 2)
+            variance = np.convolve(expected + 1, [1, 4, 1], "valid") * self.pool.repeats
+            if np.minimum(bend**2 / variance, 9).mean() > 1.5 + 8 / np.sqrt(cells):
+                return True
+        return False
 
     def _estimate(self, at: float, width: float) -> Point:
         """The parabola at `at`, with samples weighted by Epanechnikov's kernel."""

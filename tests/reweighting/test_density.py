@@ -84,3 +84,14 @@ def test_windows_on_an_angle_need_not_close_the_ring_but_must_connect():
     assert_within_errors(estimate, chains.torsion(at))
     assert not ld.reweight(runs[:5] + runs[9:]).gaps
     assert len(ld.reweight(runs[:5] + runs[9:15] + runs[19:]).gaps) == 2
+
+
+@pytest.mark.parametrize(("noise", "mean"), [(0.15, 20), (0.2, 100)])
+def test_a_comb_is_not_smoothed_over(noise, mean):
+    rng, counts = np.random.default_rng(1), np.arange(4 * mean)
+    values = rng.poisson(mean, 100_000) + rng.normal(0, noise, 100_000)
+    at = mean + np.linspace(-1.5, 1.5, 23) * mean**0.5
+    exact = stats.norm.pdf(at[:, None], counts, noise) @ stats.poisson.pmf(counts, mean)
+    law = ld.reweight([ld.Run(1, 0, values)]).log_distribution(at)
+    assert law.reliable.mean() > 0.7
+    assert (np.abs(law.value - np.log(exact)) < 4.5 * law.error)[law.reliable].all()
