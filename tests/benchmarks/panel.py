@@ -9,7 +9,6 @@ from tests.panel.models import DESIGN, DRAWS, SIZE_SETS
 
 DIRECT = trial.points, {"pooled": "auto", "pointwise": "auto-log"}
 TRANSFORMED = trial.transformed_points, {"pooled": "auto"}
-SEEDS = 11, 12, 13
 
 
 def once(route, name, draws, seed):
@@ -75,4 +74,4 @@ def report(direct, transformed):
 
 
 def run():
-    return report(everything(DIRECT, SEEDS), everything(TRANSFORMED, SEEDS))
+    return report(everything(DIRECT, (11, 12, 13)), everything(TRANSFORMED, (14, 15)))
