@@ -153,6 +153,9 @@ class FunctionChain(MoveChain):
             moves that are not recorded, and then stays fixed, as detailed balance requires.
     """
 
+    strained = 0.0
+    """The share of the last samples that needed numbers closer to 0 or 1 than a float holds."""
+
     def __init__(
         self,
         evaluate: Callable[[Floats], float],
@@ -189,7 +192,11 @@ class FunctionChain(MoveChain):
             self._tune(q)
         # The pilot records four times a sweep, and must see a move between any two records.
         moves = math.ceil(stride / min(self.redrawn, max(1, self.sweep // 4)))
-        return super().advance(n, moves, q)
+        if stride < self.sweep:  # a pilot, whose many records need no second look
+            return super().advance(n, moves, q)
+        records = self._record(np.empty((3, n)), moves, q, NO_BIAS)
+        self.strained = records[2].sum() / max(n, 1)
+        return records[:2]
 
     def adapt(self) -> None:
         """See `WeightedChain.adapt`."""

@@ -121,7 +121,7 @@ class Carriers(Tilt):
         The law is taken to go on falling as it does, on average, from its mean to that end.
         """
         pool, step = self.mixture.pool, self.evidence.step
-        distance_p = np.ptp(pool.value_u) * np.geomspace(1e-3, 1, 30)
+        distance_p = np.ptp(pool.value_u) * np.geomspace(1e-3, 1, 1000)
         if step and len(pool.value_u) > 1:
             distance_p = step * np.ceil(distance_p / step)
         probe_p = pool.value_u[end] + (distance_p if end else -distance_p)

@@ -87,10 +87,9 @@ def lattice_spacing(pool: Pool) -> float:
 
 
 def blur(pool: Pool, spacing: float) -> float:
-    """How far rounding may have moved a value: in a float, or off its site in a text file."""
+    """How far rounding, as in a text file, may have moved a value off its site."""
     sites = (pool.value_u - pool.value_u[0]) / (spacing or np.inf)
-    in_float = 1e-9 * pool.spread + 4 * np.spacing(abs(pool.centre))
-    return float(in_float + spacing * np.ptp(sites - np.rint(sites)))
+    return float(spacing * (1e-9 + np.ptp(sites - np.rint(sites))))
 
 
 def _is_jagged(pool: Pool, spacing: float) -> bool:

@@ -12,6 +12,7 @@ from ldcore.results import Reasons, reason_where
 from ldcore.reweighting.density import lattice_spacing, local_density
 from ldcore.reweighting.mixture import Mixture, Tilt
 from ldcore.reweighting.support import BEYOND
+from ldcore.runs import BiasCurve, Umbrella
 from ldcore.validation import Floats
 
 RIM = 40
@@ -25,13 +26,17 @@ MAX_UNSEEN = 0.2
 
 
 class Rim(NamedTuple):
-    """ln P at the values `u`, some `depths` inside an `end` of the samples that has `room` left."""
+    """ln P at the values `u`, some `depths` inside an `end` of the samples that has `room` left.
+
+    `outer_u` is 1 at the values of the outermost tenth of the samples, and else 0.
+    """
 
     end: float
     room: float
     depths: Floats
     u: np.ndarray
     log_p: Floats
+    outer_u: Floats
 
 
 class Unseen(NamedTuple):
@@ -72,12 +77,17 @@ def _rim(mixture: Mixture, step: float, u: np.ndarray, outward: int, room: float
     wanted = depth_u[first] + (depth_u[-1] - depth_u[first]) * np.geomspace(2e-3, 0.5, 9)
     chosen = np.union1d(first, depth_u.searchsorted(wanted))
     values = pool.value_u[u[chosen]]
-    log_p = local_density(mixture, values, step).log_t
+    # Thinly filled sites of a lattice are smoothed over, if the biases are defined between them.
+    is_smooth = all(isinstance(run.bias, Umbrella | BiasCurve | None) for run in pool.runs)
+    log_p = local_density(mixture, values, 0 if is_smooth and spacing and first > 3 else step).log_t
     if step and not spacing:  # irregular values, whose probabilities are no density
         log_p -= np.log(np.gradient(pool.value_u)[u[chosen]])
     known = np.abs(log_p) < 1e100  # neither unsampled nor behind a wall
-    chosen = chosen[known]
-    return Rim(end, room, depth_u[chosen], u[chosen], log_p[known]) if known.any() else None
+    chosen, outer_u = chosen[known], np.zeros(len(u))
+    outer_u[u[: max(visits_u.searchsorted(visits_u[-1] / 10), last) + 1]] = 1
+    return (
+        Rim(end, room, depth_u[chosen], u[chosen], log_p[known], outer_u) if known.any() else None
+    )
 
 
 def _passing(mixture: Mixture, end: float, distance: float) -> float:
@@ -103,12 +113,14 @@ def unseen(tilt: Tilt, rims: list[Rim]) -> Unseen:
 
     The log of the tilted law goes on with the slope of its last half standard deviation, for at
     most three. It bends down as it does further in, but by at most half of a Gaussian's bend.
+    At a pole or in a long tail that would be far too much, so it gets at most thirty times the
+    weight of the outermost tenth of the samples.
     """
     pool, t = tilt.mixture.pool, np.arange(len(tilt.q_t))
     chance_rt, shift_rt = np.zeros((2, len(rims), len(t)))
     if rims:
         spread_t = np.sqrt((tilt.average(pool.x_u**2) - tilt.mean_t**2).clip(min=1e-100))
-    for r, (end, room, depths, u, log_p) in enumerate(rims):
+    for r, (end, room, depths, u, log_p, outer_u) in enumerate(rims):
         log_tj = log_p + np.outer(tilt.q_t, pool.x_u[u]) - tilt.log_z_t[:, None]
         if tilt.log_factor_u is not None:
             if (outermost := tilt.log_factor_u[u[0]]) == -np.inf:
@@ -124,6 +136,6 @@ def unseen(tilt: Tilt, rims: list[Rim]) -> Unseen:
         rate_t = np.hypot((fall_t + bend_t * depths[0] / 2).clip(min=0), np.sqrt(bend_t))
         reach_t = np.minimum(1 / np.maximum(rate_t, 1 / (3 * spread_t)), room)
         density_t = np.exp((log_tj[:, 0] - fall_t * depths[0]).clip(max=100))
-        chance_rt[r] = (density_t * reach_t).clip(max=1)
+        chance_rt[r] = np.minimum(density_t * reach_t, 30 * tilt.average(outer_u)).clip(max=1)
         shift_rt[r] = chance_rt[r] * (np.abs(end - pool.centre - tilt.mean_t) + reach_t)
     return Unseen(chance_rt, shift_rt)

@@ -15,6 +15,11 @@ from ldcore.validation import Floats
 MAX_THINNING = 1000
 """The most sweeps to spend on one sample, by default."""
 
+MOST_STRAINED = 0.005
+"""With more of its samples at the end of double precision, a run lacks a part of its law."""
+
+STRAINED = "At such a bias the function needs numbers closer to 0 or 1 than double precision holds."
+
 PILOT = 400
 """Records in one round of the pilot."""
 
@@ -71,6 +76,8 @@ class ExponentialTask(Task):
                 kept, stride = values[::-2][::-1], 2 * stride
                 values = np.append(kept, low.advance(self.n_samples - len(kept), stride, self.q)[0])
         run = Run(self.size, self.q, values, thinning=stride, burn_in=burn_in, equilibrated=settled)
+        if getattr(low, "strained", 0) > MOST_STRAINED:
+            run = replace(run, equilibrated=False, stopped=STRAINED)
         return replace(run, witnesses=getattr(low, "witnesses", lambda: None)())
 
 

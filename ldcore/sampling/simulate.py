@@ -12,7 +12,7 @@ from ldcore.models import Model
 from ldcore.models.protocols import LatticeChain
 from ldcore.runs import Run
 from ldcore.sampling import flat, tails
-from ldcore.sampling.exponential import MAX_THINNING, ExponentialTask
+from ldcore.sampling.exponential import MAX_THINNING, STRAINED, ExponentialTask
 from ldcore.sampling.guides import explore, settle
 from ldcore.sampling.learning import Stop
 from ldcore.sampling.workers import CacheOption, Resources
@@ -214,6 +214,7 @@ def _per_size(name: str, setting: PerSize, size: int, least: int, most: float) -
 def _warn_unsettled(runs: Sequence[Run], remedy: str) -> None:
     names = [run.name for run in runs if not run.equilibrated]
     if names:
+        remedy = STRAINED if any(run.stopped == STRAINED for run in runs) else remedy
         listed = "; ".join(names[:4]) + ("; ..." if len(names) > 4 else "")
         message = f"{len(names)} of {len(runs)} runs did not equilibrate ({listed}). {remedy}"
         warnings.warn(message, LdcoreWarning, stacklevel=3)

@@ -257,3 +257,10 @@ def test_a_trajectory_has_the_scgf_of_its_tilted_matrix():
     found = ld.reweight(runs).scgf(q)
     assert (np.abs(found.value - [exact(bias) for bias in q]) < 4 * found.error).all()
     assert found.error.max() < 0.01
+
+
+def test_a_bias_beyond_double_precision_is_given_up():
+    model = FunctionModel(lambda u: -np.log(1 - u).sum())
+    with pytest.warns(ld.LdcoreWarning, match="double precision"):
+        runs = ld.simulate(model, [1], [0.5, 0.95], 300, cache=False, n_jobs=1)
+    assert [run.equilibrated for run in runs] == [True, False]

@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 import ldcore as ld
+from tests import chains
 from tests.chains import spoil
 from tests.statistics_helpers import SIGMAS, ar1, assert_within_errors, gaussian_runs
 
@@ -222,3 +223,14 @@ def test_slips_in_a_call_are_named():
     ):
         with pytest.raises(ld.InputError, match=words):
             call()
+
+
+def test_a_bound_far_smaller_than_the_spread():
+    values = np.random.default_rng(1).lognormal(0, 8, 20_000)
+    tail = ld.reweight([ld.Run(1, 0, values)]).log_tail(below=[1e-9, 1e-3])
+    assert_within_errors(tail, stats.lognorm(8).logcdf(tail.at))
+
+
+def test_two_single_values_of_which_one_was_sampled():
+    runs = chains.coins(np.random.default_rng(1), np.linspace(0, 2, 7), [100], 5000)
+    assert not ld.reweight(runs).expectation(lambda S: np.abs(S - 50) == 30, 0.0).reliable

@@ -95,3 +95,13 @@ def test_a_law_that_ends_by_itself_is_not_flagged(law, biases, q):
 def test_a_bias_function_need_not_be_defined_far_past_the_samples(draw, bias):
     values = draw(np.random.default_rng(1)).clip(max=24)
     assert np.isfinite(ld.reweight([ld.Run(1, 0, values, bias=bias)]).mean(0).error)
+
+
+def test_a_wall_beside_a_pole_hides_little():
+    """S = exp(-x) for an exponential x with the mean 2, sampled evenly in x down to P = 1e-9."""
+    knots, rng = np.exp(np.linspace(-40, 0, 801)), np.random.default_rng(1)
+    bias = BiasCurve(np.r_[knots, 2], np.r_[-np.log(knots) / 2, 0])
+    run = ld.Run(1, 0, np.exp(rng.uniform(-40, 0, 20_000)), bias=bias)
+    at = np.array([1e-9, 1e-3, 0.1])
+    tail = ld.reweight([run]).log_tail(below=at)
+    assert tail.reliable.all() and (np.abs(tail.value - np.log(at) / 2) < 4 * tail.error).all()
