@@ -279,12 +279,18 @@ def test_a_constant_is_refused_for_lack_of_a_range():
 
 
 @pytest.mark.slow
-def test_stopping_as_soon_as_the_bar_is_small_enough_leaves_it_honest():
-    with warnings.catch_warnings(action="ignore", category=ld.LdcoreWarning):
-        rates = [measure(0.022, s=[0.75], seed=seed, cache=False) for seed in range(80)]
-    rates = [rate for rate in rates if rate.reliable.all()]
-    work = np.array([moves(rate) for rate in rates])
-    early = work < 1.4 * np.quantile(work, 0.1)
+def test_stopping_as_soon_as_the_bar_is_small_enough_leaves_it_honest(tmp_path):
+    """The tolerance is the median bar of one round, so that half of the seeds stop there."""
+
+    def all_seeds(tolerance):
+        with warnings.catch_warnings(action="ignore", category=ld.LdcoreWarning):
+            return [measure(tolerance, s=[0.75], seed=seed, cache=tmp_path) for seed in range(80)]
+
+    before = all_seeds(0.06)
+    after = all_seeds(np.median([rate.error for rate in before]))
+    pairs = [(old, new) for old, new in zip(before, after, strict=True) if new.reliable.all()]
+    rates = [new for _, new in pairs]
+    early = np.array([moves(old) == moves(new) for old, new in pairs])
     assert len(rates) > 75 and 15 < early.sum() < 65, "the seeds must stop in different rounds"
     z = np.concatenate([deviation(rate) for rate in rates])
     for group in (z, z[early]):
