@@ -78,7 +78,7 @@ def limits(sizes: Array, estimates: Sequence[Estimate]) -> Estimate:
     >>> np.round(limits(sizes, [([0.5 + 3 / N], [0.001]) for N in sizes]), 3).ravel()
     array([0.5  , 0.002])
     """
-    points = np.array(estimates).T  # with axes (point, value or error, size)
+    points: Array = np.array(estimates).T  # with axes (point, value or error, size)
     fits = [powerlaw.limit(np.asarray(sizes), *point) for point in points]
     value, error = np.transpose(fits)
     return value, error
