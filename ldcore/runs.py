@@ -212,9 +212,13 @@ class Run:
         tilt = self.q * (values - origin)
         if self.bias is None:
             return tilt
-        extra = np.asarray(self.bias(values), dtype=float)
+        usage = "must take an array of S, and give a number, or -inf, for each"
+        try:
+            extra = np.asarray(self.bias(values), dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"the bias of {self.name} {usage}. {error}") from error
         if extra.shape != values.shape or not (extra < np.inf).all():
-            raise InputError(f"the bias of {self.name} must give a number, or -inf, for each S.")
+            raise InputError(f"the bias of {self.name} {usage}.")
         return tilt + extra
 
     def quantile(self, share: float) -> float:

@@ -6,7 +6,7 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from ldcore.quality.notice import Kind, Notice, run_name
 from ldcore.runs import Run
@@ -59,22 +59,35 @@ def chain_notices(run: Run, group: list[Run], level: float) -> Iterator[Notice]:
 
 
 def twin_notices(runs: list[Run], level: float) -> Iterator[Notice]:
-    """Neighbours among `runs` that rise and fall together, as with the same random numbers."""
-    series = [run for run in runs if run.counts is None]
-    for a, b in pairwise(series):
-        n = min(a.n_samples, b.n_samples)
-        correlation = (a.values[:n] - a.mean) @ (b.values[:n] - b.mean) / n
-        correlation /= np.sqrt(a.variance) * np.sqrt(b.variance)
-        if correlation < TWINS:
-            continue
-        # Slow drifts look alike by chance, and so do rare spikes. The order of steps does not.
-        x, y = (np.sign(np.diff(run.values[:n])) for run in (a, b))
-        if x @ y > -special.ndtri(level) * np.sqrt(2 * np.count_nonzero(x * y)):
-            message = (
-                f"Their samples rise and fall together, with a correlation of {correlation:.2f}, "
-                "so they are not independent. Give each run a seed of its own, and list it once."
-            )
+    """Neighbours among `runs` that rise and fall together, as with the same random numbers.
+
+    Burn-ins of different lengths shift one against the other. That is slower to find, and so it
+    is looked for in all pairs only if the middle pair has it.
+    """
+    pairs = list(pairwise(run for run in runs if run.counts is None))
+    is_shifted = bool(pairs) and _are_twins(*pairs[len(pairs) // 2], level, True)
+    message = (
+        "Their samples rise and fall together, so they are not independent. Give each run a seed "
+        "of its own, and list it once."
+    )
+    for a, b in pairs:
+        if _are_twins(a, b, level, is_shifted):
             yield Notice(a.size, f"{run_name(a)} and {run_name(b)}", "twins", message, (a, b))
+
+
+def _are_twins(a: Run, b: Run, level: float, at_any_lag: bool) -> bool:
+    x, y = a.values - a.mean, b.values - b.mean
+    if at_any_lag:
+        length = fft.next_fast_len(len(x) + len(y), real=True)
+        lag = fft.irfft(fft.rfft(x, length) * fft.rfft(y, length).conj(), length).argmax()
+        x, y = (x[lag:], y) if lag < len(x) else (x, y[length - lag :])
+        level /= length
+    x, y = x[: len(y)], y[: len(x)]
+    if x @ y <= TWINS * len(x) * np.sqrt(a.variance) * np.sqrt(b.variance):
+        return False
+    # Slow drifts look alike by chance, and so do rare spikes. The order of their steps does not.
+    together = np.sign(np.diff(x)) * np.sign(np.diff(y))
+    return bool(together.sum() > -special.ndtri(level) * np.sqrt(2 * np.count_nonzero(together)))
 
 
 def _why_stuck(run: Run, others: list[Run]) -> str:

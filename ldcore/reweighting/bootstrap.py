@@ -8,7 +8,7 @@ import numpy as np
 from ldcore.runs import Run
 
 
-def resample(runs: Iterable[Run], rng: np.random.Generator) -> list[Run]:
+def resample(runs: Iterable[Run], rng: np.random.Generator | int) -> list[Run]:
     """One bootstrap copy of the runs. The scatter of an estimate over many copies is its error.
 
     A correlated run is drawn in circular blocks, five statistical inefficiencies long. A
@@ -17,7 +17,7 @@ def resample(runs: Iterable[Run], rng: np.random.Generator) -> list[Run]:
     Returns:
         New runs, in the same order and with the same biases.
     """
-    copies = []
+    copies, rng = [], np.random.default_rng(rng)
     for run in runs:
         n = run.n_samples
         if run.counts is not None:

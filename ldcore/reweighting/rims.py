@@ -79,10 +79,13 @@ def _rim(mixture: Mixture, step: float, u: np.ndarray, outward: int, room: float
     values = pool.value_u[u[chosen]]
     # Thinly filled sites of a lattice are smoothed over, if the biases are defined between them.
     is_smooth = all(isinstance(run.bias, Umbrella | BiasCurve | None) for run in pool.runs)
-    log_p = local_density(mixture, values, 0 if is_smooth and spacing and first > 3 else step).log_t
+    local = local_density(mixture, values, 0 if is_smooth and spacing and first > 3 else step)
+    log_p = local.log_t
     if step and not spacing:  # irregular values, whose probabilities are no density
         log_p -= np.log(np.gradient(pool.value_u)[u[chosen]])
     known = np.abs(log_p) < 1e100  # neither unsampled nor behind a wall
+    if (fitted := known & (local.count_t > 1)).sum() > 2:  # a sticky chain leaves few
+        known = fitted
     chosen, outer_u = chosen[known], np.zeros(len(u))
     outer_u[u[: max(visits_u.searchsorted(visits_u[-1] / 10), last) + 1]] = 1
     return (

@@ -111,13 +111,14 @@ class Smoother:
 
     def _has_teeth(self, place_u: Floats, count_u: Floats, share: Floats, width: float) -> bool:
         """Whether the counts in cells of some width zigzag about the fitted `share`."""
+        stay = count_u @ count_u / count_u.sum()  # a chain may be much stickier here than elsewhere
         for cells in (16, 64, 256):
-            if count_u.sum() < 3 * cells or width < 20 * cells * self._resolution:
+            if count_u.sum() < 3 * cells * stay or width < 20 * cells * self._resolution:
                 break
             index = ((place_u + 1) * cells / 2).astype(int).clip(0, cells - 1)
             expected = count_u.sum() * share.reshape(cells, -1).sum(axis=1)
             bend = np.diff(np.bincount(index, count_u, cells) - expected, 2)
-            variance = np.convolve(expected + 1, [1, 4, 1], "valid") * self.pool.repeats
+            variance = np.convolve(expected + 1, [1, 4, 1], "valid") * stay
             if np.minimum(bend**2 / variance, 9).mean() > 1.5 + 8 / np.sqrt(cells):
                 return True
         return False

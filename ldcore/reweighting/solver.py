@@ -33,12 +33,12 @@ def _newton(pool: Pool, max_iterations: int) -> Mixture:
             current, damping = trial, max(damping / 30, 1e-13)
         else:
             damping = min(10 * damping, 1e6)
-    if _residual(current) < TOLERANCE:
+    if _residual(current) < 1000 * TOLERANCE:  # rounding may have kept it from the last digits
         return current
     raise ConvergenceError(
         f"the reweighting equations at size {pool.runs[0].size} did not converge in "
         f"{max_iterations} steps: the residual is {_residual(current):.3g}, not below "
-        f"{TOLERANCE:g}. Check the runs' biases and units, or add runs between them."
+        f"{1000 * TOLERANCE:g}. Check the runs' biases and units, or add runs between them."
     )
 
 

@@ -130,10 +130,11 @@ def test_advice_fits_the_options_in_use(origin, advice, not_advice):
 
 
 def test_runs_that_share_their_random_numbers():
-    def seeded(q):
-        return ld.Run(1, q, np.random.default_rng(42).normal(q, 1, 1000))
+    def seeded(q, burn_in=0):
+        return ld.Run(1, q, np.random.default_rng(42).normal(q, 1, 1000)[burn_in:])
 
-    for runs in ([seeded(q) for q in range(5)], normal_runs() * 2):
+    shifted = [seeded(q, 70 * q % 110) for q in range(5)]
+    for runs in ([seeded(q) for q in range(5)], shifted, normal_runs() * 2):
         assert {notice.kind for notice in ld.check_runs(runs)} == {"twins"}
         assert not ld.reweight(runs).scgf(2.5).reliable
 
