@@ -105,7 +105,7 @@ def _checked_sum(x: Floats) -> float:
 def _power(x: Floats) -> Floats:
     """The power at each frequency, along the last axis."""
     excess = x - x.sum(axis=-1, keepdims=True) / x.shape[-1]
-    spectrum = fft.rfft(excess, fft.next_fast_len(x.shape[-1], real=True))
+    spectrum = np.fft.rfft(excess, fft.next_fast_len(x.shape[-1], real=True))
     return spectrum.real**2 + spectrum.imag**2
 
 
@@ -126,8 +126,8 @@ def _walkers(x: Floats) -> int:
 def _is_plainly_independent(x: Floats) -> bool:
     """A short cut: all of the tests above, from one Fourier transform."""
     power = _power(np.array([x, np.abs(x - x.sum() / len(x))]))
-    strength, covariance = _long_waves(power), fft.irfft(power[0])
-    noise = covariance[0] / np.sqrt(len(x))
+    strength, covariance = _long_waves(power), np.fft.irfft(power[0])
+    noise = covariance[0] / len(x) ** 0.5
     no_lag = covariance[1] <= 2.4 * noise and covariance[1:].max() <= 4.5 * noise
     return bool(no_lag and (strength < BY_CHANCE[: strength.shape[1]]).all())
 

@@ -1,6 +1,7 @@
 """Checks on arguments, each of which names the argument that it refuses."""
 
 import difflib
+import math
 from collections.abc import Collection, Iterable, Sequence
 from numbers import Real
 from typing import Any
@@ -23,7 +24,7 @@ def finite_number(name: str, value: object) -> float:
     """Return `value` as a float, or refuse it."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, got {value!r}.")
     return float(value)
 

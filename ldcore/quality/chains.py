@@ -83,7 +83,7 @@ def _are_twins(a: Run, b: Run, level: float, at_any_lag: bool) -> bool:
         x, y = (x[lag:], y) if lag < len(x) else (x, y[length - lag :])
         level /= length
     x, y = x[: len(y)], y[: len(x)]
-    if x @ y <= TWINS * len(x) * np.sqrt(a.variance) * np.sqrt(b.variance):
+    if x @ y <= TWINS * len(x) * a.variance**0.5 * b.variance**0.5:
         return False
     # Slow drifts look alike by chance, and so do rare spikes. The order of their steps does not.
     together = np.sign(np.diff(x)) * np.sign(np.diff(y))

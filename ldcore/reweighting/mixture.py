@@ -268,7 +268,9 @@ def _spread(alike: list[Run]) -> float:
     if len(alike) > 1:
         values, counts = _pooled(alike)
         run = Run(run.size, run.q, values, counts=counts)
-    return min(run.variance**0.5, run.quantile(0.95) - run.quantile(0.05) or np.inf)
+    values, counts = run.tally
+    low, high = counts.cumsum().searchsorted((0.05 * run.n_samples, 0.95 * run.n_samples))
+    return min(run.variance**0.5, values[high] - values[low] or np.inf)
 
 
 def _without_rounding_noise(value_u: Floats, count_u: Floats) -> tuple[Floats, Floats]:
