@@ -31,7 +31,7 @@ class Evidence(NamedTuple):
     influence: Influence
     step: float
     gaps: tuple[support.Gap, ...]
-    rims: list[rims.Rim | rims.Tail]
+    rims: list[rims.Rim | rims.Thinning]
     left_out: tuple[Run, ...]
     reference_q: float
 

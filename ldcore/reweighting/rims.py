@@ -42,7 +42,7 @@ class Rim(NamedTuple):
     outer_u: Floats
 
 
-class Tail(NamedTuple):
+class Thinning(NamedTuple):
     """An `end` towards which the samples thin out by themselves, over the values `u`.
 
     Attributes:
@@ -69,26 +69,37 @@ class Unseen(NamedTuple):
     shift_rt: Floats
 
 
-def find_rims(mixture: Mixture, step: float, is_cut: Callable[[float], bool]) -> list[Rim | Tail]:
+def find_rims(mixture: Mixture, step: float, is_cut: Callable[[float], bool]) -> list[Rim | Thinning]:
     """The ends past which the law may go on. For an angle, they are those of the widest hole.
 
     `is_cut` says whether the samples beyond an end may have been dropped.
     """
-    ends: list[Rim | Tail | None] = []
+    ends: list[Rim | Thinning | None] = []
     pool = mixture.pool
     order, room = np.arange(len(pool.value_u)), np.inf
     if period := pool.runs[0].period:
         holes = np.diff(pool.value_u, prepend=pool.value_u[-1] - period)
         order, room = np.roll(order, -holes.argmax()), max(holes.max() - step, 0)
     for u, outward in (order, -1), (order[::-1], 1):
-        if pool.exponential:
+        if is_open := pool.exponential or (not period and _is_open(mixture, u, outward)):
             ends.append(_tail(mixture, u, outward))
-        if (cut := is_cut(pool.value_u[u[0]])) or not pool.exponential:
+        if (cut := is_cut(pool.value_u[u[0]])) or not is_open:
             ends.append(_rim(mixture, step, u, outward, room, cut))
     return list(filter(None, ends))
 
 
-def _tail(mixture: Mixture, u: np.ndarray, outward: int) -> Tail | None:
+def _is_open(mixture: Mixture, u: np.ndarray, outward: int) -> bool:
+    """Whether no wall or spring is near the end from which the values u lead inward.
+
+    Near is within five times the range of the `RIM` outermost samples.
+    """
+    pool = mixture.pool
+    inside = np.cumsum(pool.count_u[u[:-1]]).searchsorted(RIM * pool.repeats) + 1
+    end, span = pool.value_u[u[0]], np.ptp(pool.value_u[u[: inside + 1]]) or 1
+    return _passing(mixture, end, outward * 5 * span) > 0.9
+
+
+def _tail(mixture: Mixture, u: np.ndarray, outward: int) -> Thinning | None:
     """The tail from which the values u lead inward."""
     pool, k = mixture.pool, -1 if outward > 0 else 0
     g = pool.runs[k].inefficiency
@@ -107,7 +118,7 @@ def _tail(mixture: Mixture, u: np.ndarray, outward: int) -> Tail | None:
     fit_ju = np.linalg.solve(weighted_ju @ design_ju.T, weighted_ju)
     fit_ju[1] *= 1 + 2 / np.sqrt(rank_u[-1] + 1)
     log_d_u = pool.mix(mixture.f_k, pool.value_u[u])[0] - np.log(g)
-    return Tail(pool.value_u[u[0]], u, log_d_u, fit_ju, pool.q_k[k], heavy)
+    return Thinning(pool.value_u[u[0]], u, log_d_u, fit_ju, pool.q_k[k], heavy)
 
 
 def _rim(
@@ -124,8 +135,6 @@ def _rim(
     # Had the law gone on, each further span would hold this share of the samples of the one before.
     share = min(in_outer_span / max(in_next_span, 1), _passing(mixture, end, outward * span))
     would_be_seen = in_outer_span * share >= MISSED * (1 - share)  # by the geometric series
-    curves = [run.bias for run in pool.runs if isinstance(run.bias, BiasCurve)]
-    would_be_seen |= any((outward * curve.values).max() > 1e299 for curve in curves)  # no wall
     if (would_be_seen and not cut) or pool.is_impossible(end + outward * spacing):
         return None
 
@@ -168,7 +177,7 @@ def allow_for(
     return wider_t, reason_where(bias_t > 3 * error_t + 1e-12 * unit, BEYOND)
 
 
-def unseen(tilt: Tilt, rims: list[Rim | Tail]) -> Unseen:
+def unseen(tilt: Tilt, rims: list[Rim | Thinning]) -> Unseen:
     """Continue the tilted law, with any observable in it, beyond each rim or tail."""
     chance_rt, shift_rt = np.zeros((2, len(rims), len(tilt.q_t)))
     for r, rim in enumerate(rims):
@@ -183,7 +192,7 @@ def unseen(tilt: Tilt, rims: list[Rim | Tail]) -> Unseen:
     return Unseen(chance_rt, shift_rt)
 
 
-def _past_tail(tilt: Tilt, tail: Tail, log_tu: Floats) -> tuple[Floats, Floats]:
+def _past_tail(tilt: Tilt, tail: Thinning, log_tu: Floats) -> tuple[Floats, Floats]:
     """If the terms of a sum rise as rank^-k, the unseen ones add k/(1 - k) times the outermost.
 
     That is apart from the one term which any sample may miss, and which the error covers. Under a

@@ -131,3 +131,18 @@ def test_no_bias_leads_further_into_a_heavy_tail(law):
 def test_a_mean_that_does_not_exist():
     values = stats.halfcauchy.rvs(size=20_000, random_state=np.random.default_rng(1))
     assert ld.reweight([ld.Run(1, 0, values)]).mean(0).reason == "beyond the sampled range"
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_wall_far_beyond_an_end_that_fades_out_costs_nothing(side):
+    """The peak of a lognormal law lies close to its low end, which no parabola continues."""
+    law, rng = stats.lognorm(1), np.random.default_rng(1)
+    knots = np.r_[-100, np.geomspace(1, 100, 30)]
+    bias = BiasCurve(side * knots[::side], -law.logpdf(knots.clip(min=1))[::side])
+    grid = np.arange(0.0005, 100, 0.001)
+    chance = special.softmax(law.logpdf(grid) + bias(side * grid))
+    for _ in range(10):
+        run = ld.Run(1, 0, side * rng.choice(grid, 50_000, p=chance), bias=bias)
+        found = ld.reweight([run]).log_distribution(side * 50.0)
+        assert found.reliable and abs(found.value - law.logpdf(50)) < 4 * found.error
+        assert found.error < 1.5 / np.sqrt(np.sum(side * run.values < 1))
