@@ -1,8 +1,12 @@
 """A Metropolis chain on a vector of uniform random numbers.
 
-A move either redraws a few entries from the unbiased law, or shifts one by a step in ln(u/(1 - u)).
-Redraws take the entries in turn, in shuffled orders, which renews them sooner than chance does.
-Shifts come in all sizes, and keep their effect however close to 0 or 1 a tail needs the entry.
+A move redraws a few entries from the unbiased law, or shifts one by a step in ln(u/(1 - u)), or
+shifts them all by the same step. Moves take the entries in turn, in shuffled orders, which renews
+them sooner than chance does. Shifts keep their effect however close to 0 or 1 a tail needs an
+entry. Shifting all of them can cross many decades of P at once, if S rises or falls with each.
+
+No move prefers some entries to others. One that did could speed up one of several equally likely
+ways to an event, and the chain would then seem well mixed while it counted that way alone.
 """
 
 import functools
@@ -18,8 +22,18 @@ from ldcore.models.move_chain import NO_BIAS, Function, MoveChain, is_compiled, 
 from ldcore.models.states import require_same
 from ldcore.validation import Floats
 
-TARGET_ACCEPTANCE = np.array([0.45, 0.35, 0.35])
-"""For each kind of move, near the rate at which a call of the function achieves most."""
+REDRAW, FINEST, WIDER, TOGETHER = range(4)
+"""The kinds of move. A shift of one entry has a tuned size, or any size from that to `WIDEST`."""
+
+TARGET_ACCEPTANCE = np.array([0.45, 0.35, 0.35, 0.35])
+"""For each kind, near the rate at which a call of the function achieves most."""
+
+LEAST_SHARE = np.array([0.1, 0.04, 0.04, 0.03])
+"""Each kind gets this share of the moves, since it may be the only way through some place."""
+
+LASTING, MOST_TOGETHER = np.array([1, 1, 1, 0.1]), 0.35
+"""Shifting all entries keeps their pattern, which soon draws S back. So only a part of such a step
+counts, and most moves are left to renew the pattern."""
 
 BATCH = 40
 """Moves between two adjustments while tuning."""
@@ -31,16 +45,20 @@ LEAST = 1e-100
 """No entry is shifted below this, so that its powers do not overflow."""
 
 STEPS = 64
-"""A shift multiplies u/(1 - u) by one of twice this many factors: the finest, then wider ones."""
+"""Each kind of shift multiplies u/(1 - u) by one of so many factors."""
 
 BLOCK = 1000
 """Plain Python draws this many numbers in advance, since one call for each would be slow."""
 
-REDRAW, FINEST, WIDER = range(3)
-UNDONE, MOVED, LAST, KIND, REDRAWN, SHARE, TURN, FACTORS = 3, 6, 9, 10, 11, 12, 13, 14
-"""Places among a chain's `dials`. For each kind of move they hold how many were tried and undone,
-and how far S moved; then the last move's start and kind; the settings; and how far the redraws have
-come in their order."""
+KEPT, MOVED, REDRAWN, TURN, SHARES, FACTORS = 4, 8, 12, 13, 14, 18
+"""Places among a chain's `dials`. For each kind of move they hold how many were tried and kept,
+and the summed squares of the steps in the log weight. Then come the entries in a redraw, how far
+the moves have come in their order, the cumulative share of each kind, and the factors."""
+
+VERIFY = 500
+"""Moves between two tests that the function still gives the same S for the same vector."""
+
+_GRADES = np.linspace(0, 1, STEPS // 2)[:, None]
 
 _next_double: Any = np.random.SFC64().ctypes.next_double
 """Draws from the generator at an address. Handing Numba a `Generator` instead is slow."""
@@ -67,6 +85,28 @@ def _copy(target: Floats, source: Floats) -> None:
         target[i] = source[i]
 
 
+def _shift_all(u: Floats, factor: float) -> float:
+    """Multiply each u/(1 - u), and give ln of the Jacobian; -inf if an entry leaves its range."""
+    log_odds, odds = 0.0, 1.0
+    for i in range(len(u)):
+        slope = factor / (1 - u[i] + u[i] * factor)
+        u[i] *= slope
+        odds *= slope * slope / factor
+        if not LEAST < u[i] < 1:
+            return -math.inf
+        if not LEAST < odds < 1 / LEAST:  # a logarithm for each entry would be slow
+            log_odds, odds = log_odds + math.log(odds), 1.0
+    return log_odds + math.log(odds)
+
+
+def _shift_all_at_once(entries: memoryview, factor: float) -> float:
+    """`_shift_all` for plain Python."""
+    u = np.asarray(entries)
+    slope = factor / (1 - u + u * factor)
+    u *= slope
+    return np.log(slope * slope / factor).sum() if u.min() > LEAST and u.max() < 1 else -math.inf
+
+
 def _in_blocks(draw: Callable[[int], Floats]) -> Iterator[float]:
     """The numbers that single draws would give, for plain Python."""
     return itertools.chain.from_iterable(iter(lambda: draw(BLOCK).tolist(), None))
@@ -84,44 +124,48 @@ def _loop(call: Function, compiled: bool) -> Function:
     """The chain's loop, around S = call(u, size)."""
     random = _next_double if compiled else next
     scatter, copy = jit(_scatter, compiled), jit(_copy, compiled)
+    shift_all = jit(_shift_all, True) if compiled else _shift_all_at_once
     strained = jit(is_strained, True) if compiled else lambda u: is_strained((u.min(), u.max()))
 
     def move(state, value, _):  # type: ignore[no-untyped-def]
         u, read_only, saved, dials, order, size, source, scatter_source = state
-        if value != dials[LAST]:
-            dials[MOVED + int(dials[KIND])] += abs(value - dials[LAST])
-            dials[LAST] = value
-        redraws, count = dials[SHARE], dials[REDRAWN]
-        choice, kind, place, old, log_odds = random(source), REDRAW, -1, 0.0, 0.0
-        if choice > redraws:
-            place = int(random(source) * len(u))
-            pick = int((1 - choice) / (1 - redraws) * 2 * STEPS)
-            kind, factor, old = FINEST + pick // STEPS, dials[FACTORS + pick], u[place]
-            shrink = 1 / (1 - old + old * factor)
-            new = old * factor * shrink
-            if not LEAST < new < 1:
-                return value, 0.0, (kind, place, old)
-            u[place], log_odds = new, math.log(factor * shrink * shrink)  # ln d(new)/d(old)
-        else:
-            start = int(dials[TURN]) if dials[TURN] + count <= len(order) else 0
-            dials[TURN] = end = start + int(count)
-            if count == 1:
-                place = int(order[start])
-                old, u[place] = u[place], random(source)
-            elif compiled:
-                copy(saved, u)
-                scatter(u, order[start:end], scatter_source)
-            else:
-                saved[:] = u
-                scatter_source.send(order[start:end])
+        choice, kind = random(source), REDRAW
+        while choice > dials[SHARES + kind]:
+            kind += 1
         dials[kind] += 1
-        dials[KIND] = kind
-        return call(read_only, size), log_odds, (kind, place, old)
+        count = int(dials[REDRAWN]) if kind == REDRAW else 1
+        start = int(dials[TURN]) if dials[TURN] + count <= len(order) else 0
+        dials[TURN] = start + count
+        place, old, log_odds = -1, 0.0, 0.0
+        if count == 1 and kind != TOGETHER:
+            place = int(order[start])
+            old = u[place]
+        elif compiled:
+            copy(saved, u)
+        else:
+            saved[:] = u
+
+        if kind != REDRAW:
+            factor = dials[FACTORS + STEPS * (kind - 1) + int(STEPS * random(source))]
+            if kind == TOGETHER:
+                log_odds = shift_all(u, factor)
+            else:
+                slope = factor / (1 - old + old * factor)
+                u[place] = new = old * slope
+                log_odds = math.log(slope * slope / factor) if LEAST < new < 1 else -math.inf
+        elif count == 1:
+            u[place] = random(source)
+        elif compiled:
+            scatter(u, order[start : start + count], scatter_source)
+        else:
+            scatter_source.send(order[start : start + count])
+        if log_odds > -math.inf:
+            value = call(read_only, size)
+        return value, log_odds, (kind, place, old)
 
     def undo(state, token):  # type: ignore[no-untyped-def]
-        u, _, saved, dials, _, _, _, _ = state
-        kind, place, old = token
-        dials[UNDONE + kind] += 1
+        u, _, saved, _, _, _, _, _ = state
+        _, place, old = token
         if place >= 0:
             u[place] = old
         elif compiled:
@@ -129,7 +173,13 @@ def _loop(call: Function, compiled: bool) -> Function:
         else:
             u[:] = saved
 
-    return metropolis(jit(move, compiled), jit(undo, compiled), compiled, strained)
+    def keep(state, token, gain):  # type: ignore[no-untyped-def]
+        dials, kind = state[3], token[0]
+        dials[KEPT + kind] += 1
+        dials[MOVED + kind] += gain * gain if -10 < gain < 10 else 100
+
+    move, undo, keep = (jit(function, compiled) for function in (move, undo, keep))
+    return metropolis(move, undo, compiled, strained, keep)
 
 
 def plain_loop(function: Function, takes_size: bool) -> Function:
@@ -179,7 +229,7 @@ class FunctionChain(MoveChain):
         self._streams = [np.random.SFC64(seed) for seed in rng.integers(2**63, size=3)]
         one, other, self._rng = map(np.random.Generator, self._streams)
         order = np.concatenate([rng.permutation(dimension) for _ in range(2 + 400 // dimension)])
-        self._dials: Any = np.zeros(FACTORS + 2 * STEPS)
+        self._dials: Any = np.zeros(FACTORS + 3 * STEPS)
         if is_compiled(loop):
             addresses = (stream.ctypes.state_address for stream in self._streams[:2])
             self._given = u, read_only, u.copy(), self._dials, order, size, *addresses
@@ -190,9 +240,8 @@ class FunctionChain(MoveChain):
             next(scatter := _scatter_in_blocks(u, other))
             sources = _in_blocks(one.random), scatter
             self._given = u.data, read_only, u.copy().data, self._dials, order, size, *sources
-        self._first = self._visited[0]
-        self._dials[SHARE] = 0.5
-        self._set(1.0, 1.0)
+        self._first, self._verified = self._visited[0], -VERIFY
+        self._forget()
         self._tune(math.inf if high else -math.inf)  # only uphill, or only downhill
 
     def advance(self, n: int, stride: int, q: float) -> Floats:
@@ -209,12 +258,14 @@ class FunctionChain(MoveChain):
 
     def adapt(self) -> None:
         """See `WeightedChain.adapt`."""
-        tried, undone, _ = np.reshape(self._dials[:LAST], (3, 3))
-        self._dials[SHARE] += 0.3 * (self._share(self._dials[:LAST], 2, 0.85) - self._dials[SHARE])
-        surplus = ((1 - TARGET_ACCEPTANCE) * tried - undone) / (tried + 2)
+        latest = np.reshape(self._dials[:REDRAWN], (3, 4))
+        tried, kept, _ = latest
+        surplus = (kept - TARGET_ACCEPTANCE * tried) / (tried + 2)
+        self._counts = 0.9 * self._counts + latest
         self._set(
             self._redrawn * math.exp(1.5 * surplus[REDRAW]),
             self._step * math.exp(3 * surplus[FINEST]),
+            self._common_step * math.exp(3 * surplus[TOGETHER]),
         )
 
     def jump_far(self, side: int, rng: np.random.Generator) -> None:
@@ -224,47 +275,46 @@ class FunctionChain(MoveChain):
         tried = (1 / (1 + np.exp(logit.clip(-28, 28))) for logit in logits)
         self._state[:] = max(tried, key=lambda u: side * self._evaluate(u))
         self._value, self.moves = self._evaluate(self._state), self.moves + 21
-        self._set(1.0, 1.0)
+        self._forget()
 
-    def _set(self, redrawn: float, step: float) -> None:
+    def _forget(self) -> None:
+        self._counts = np.zeros((3, 4))
+        self._set(1.0, 1.0, 1 / math.sqrt(self.sweep))
+
+    def _set(self, redrawn: float, step: float, common_step: float) -> None:
         self._redrawn = min(max(redrawn, 1), self.sweep)
         self.redrawn = round(self._redrawn)
-        self._step = min(max(step, 1e-15), WIDEST / 2)
-        self._dials[:LAST] = [0.0] * LAST
-        self._dials[LAST:SHARE] = self._value, REDRAW, self.redrawn
-        finest, wider = _factors(self._step / 3, 2 * self._step), _factors(self._step, WIDEST)
-        self._dials[FACTORS:] = finest + wider
+        step, common = (min(max(size, 1e-15), WIDEST / 2) for size in (step, common_step))
+        self._step, self._common_step = step, common
+        least, most = np.array([[step / 3, step, common / 8], [2 * step, WIDEST, 2 * common]])
+        steps = least * (most / least) ** _GRADES
+        self._dials[:TURN] = [0.0] * REDRAWN + [self.redrawn]
+        self._dials[SHARES:FACTORS] = *self._shares().cumsum()[:-1].tolist(), 1.0
+        self._dials[FACTORS:] = np.exp(np.concatenate([steps, -steps])).T.ravel().tolist()
+
+    def _shares(self) -> Floats:
+        """The kinds vie by how fast they let the log weight diffuse. Without any, redraws win."""
+        tried, _, moved = self._counts
+        pace = LASTING * moved / (tried + 1) + [1e-6, 0, 0, 0]
+        odds = (pace / pace.max()) ** 2
+        together = min(odds[TOGETHER] / odds.sum(), MOST_TOGETHER)
+        others = odds[:TOGETHER] / odds[:TOGETHER].sum() * (1 - together)
+        return LEAST_SHARE + (1 - LEAST_SHARE.sum()) * np.append(others, together)
 
     def _tune(self, q: float) -> None:
         """Adapt over at least ten batches and five sweeps."""
-        batches, steps, counts = 0, 0, np.zeros(LAST)
-        self._dials[:LAST] = [0.0] * LAST
+        batches, steps = 0, 0
+        self._forget()
         while batches < 10 or steps < 5 * self.sweep:
             self._record(np.empty((1, 1)), BATCH, q, NO_BIAS)
             batches, steps = batches + 1, steps + BATCH * self.redrawn
-            counts = 0.9 * counts + self._dials[:LAST]
             self.adapt()
-        if 0 < abs(q) < math.inf:  # S stays in one place, so there is less need to hedge
-            self._dials[SHARE] = self._share(counts, 4, 0.95)
         self._tuned_for = q
 
-    def _share(self, counts: Any, power: int, most: float) -> float:
-        """That of the redraws. They vie with shifts by a power of how far a try moves S."""
-        tried, _, moved = np.reshape(counts, (3, 3))
-        by_redraws = moved[REDRAW] / (tried[REDRAW] + 1)
-        steps = by_redraws, moved[FINEST:].sum() / (tried[FINEST:].sum() + 1)
-        if not any(steps):
-            return float(self._dials[SHARE])
-        odds = np.divide(steps, max(steps)) ** power
-        return float(np.clip(odds[0] / odds.sum(), 0.15, most))
-
     def _verify(self, spread: float) -> None:
+        if self.moves < self._verified + VERIFY:
+            return
+        self._verified = self.moves
         for value, u in (self._first, (self._value, self._state)):
             if (again := self._evaluate(u)) != value:
                 require_same(value, again, spread, u)
-
-
-def _factors(least: float, most: float) -> list[float]:
-    """Factors whose logarithms grow geometrically over that range, each with its inverse."""
-    steps = [least * (most / least) ** (2 * i / STEPS) for i in range(STEPS // 2)]
-    return [math.exp(way * step) for step in steps for way in (1, -1)]

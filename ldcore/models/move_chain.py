@@ -47,16 +47,22 @@ def _total(array: Any) -> float:
 
 
 def metropolis(
-    move: Function, undo: Function, compiled: bool, strained: Function | None = None
+    move: Function,
+    undo: Function,
+    compiled: bool,
+    strained: Function | None = None,
+    keep: Function | None = None,
 ) -> Function:
     """The loop for these moves. Its bias is q S, plus a curve with `heights` at its `knots`.
 
     It fills as many rows as `records` has with S, the mean of `array`, and `strained(array)`. It
     returns the last S, and 0. A record outside the `familiar` range ends it early, and then the
     second number counts the records. S is NaN if a move gave no finite S, or NaN for its log odds.
+    `keep(state, token, gain)` hears of each accepted move, and of its change in the bias.
     """
     total = jit(_total, True) if compiled else np.ndarray.sum
     watch = strained or jit(lambda array: False, compiled)
+    keep = keep or jit(lambda state, token, gain: None, compiled)
 
     def walk(state, array, value, height, rng, q, curve, familiar, stride, records):  # type: ignore[no-untyped-def]
         knots, heights, slopes = curve
@@ -64,7 +70,7 @@ def metropolis(
         for record in range(records.shape[1]):
             for _ in range(stride):
                 proposed, log_odds, token = move(state, value, rng)
-                new, new_height = float(proposed), height
+                new, new_height, gain = float(proposed), height, 0.0
                 if log_odds != log_odds:
                     return math.nan, 0
                 if new != value:
@@ -74,13 +80,15 @@ def metropolis(
                         while new < knots[piece]:
                             piece -= 1
                         new_height = heights[piece] + slopes[piece] * (new - knots[piece])
-                        log_odds += q * (new - value) + new_height - height
+                        gain = q * (new - value) + new_height - height
                     elif math.isfinite(new):
-                        log_odds = -math.inf
+                        gain = -math.inf
                     else:
                         return math.nan, 0
+                log_odds += gain
                 if log_odds >= 0 or rng.standard_exponential() > -log_odds:
                     value, height = new, new_height
+                    keep(state, token, gain)
                 else:
                     undo(state, token)
             records[0, record] = value

@@ -69,7 +69,9 @@ class Unseen(NamedTuple):
     shift_rt: Floats
 
 
-def find_rims(mixture: Mixture, step: float, is_cut: Callable[[float], bool]) -> list[Rim | Thinning]:
+def find_rims(
+    mixture: Mixture, step: float, is_cut: Callable[[float], bool]
+) -> list[Rim | Thinning]:
     """The ends past which the law may go on. For an angle, they are those of the widest hole.
 
     `is_cut` says whether the samples beyond an end may have been dropped.
@@ -118,6 +120,9 @@ def _tail(mixture: Mixture, u: np.ndarray, outward: int) -> Thinning | None:
     fit_ju = np.linalg.solve(weighted_ju @ design_ju.T, weighted_ju)
     fit_ju[1] *= 1 + 2 / np.sqrt(rank_u[-1] + 1)
     log_d_u = pool.mix(mixture.f_k, pool.value_u[u])[0] - np.log(g)
+    if not pool.exponential:  # further in, a bias may do what it does not do beyond the end
+        inward_u = pool.value_u[u] - pool.value_u[u[0]]
+        log_d_u = log_d_u[0] + (log_d_u[1] - log_d_u[0]) * inward_u / inward_u[1]
     return Thinning(pool.value_u[u[0]], u, log_d_u, fit_ju, pool.q_k[k], heavy)
 
 

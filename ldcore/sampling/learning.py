@@ -169,7 +169,7 @@ class Learner:
         tail, most, before = self.tail, max(self._budget // 500, 100), self.calls
         last, bias = tail.knots[-1], tail.bias(PULL, walled=False)
         found: list[Floats] = []
-        at_last, entries, patience = 0, 0, self.calls + self._budget // 4
+        at_last, entries, patience, pull = 0, 0, self.calls + self._budget // 4, PULL
         while self.calls <= patience and (
             entries < ENTRIES or (hurried and self.calls < before + self._least_moves(found))
         ):
@@ -179,7 +179,9 @@ class Learner:
             self.calls += block
             beyond = x > last + 3 * tail.slack(last)
             found.append(x[beyond])
-            at_last += int(np.count_nonzero(x >= last - tail.slack(last)))
+            at_last += (dwelt := int(np.count_nonzero(x >= last - tail.slack(last))))
+            if hurried and not dwelt:  # hasty weights may be too low to hold the chain out there
+                bias = tail.bias(pull := min(pull + PULL / 4, 3 * PULL), walled=False)
             entries += np.count_nonzero(beyond[1:] > beyond[:-1]) + ENTRIES * (beyond.mean() > 0.5)
         x = np.sort(np.concatenate(found))
         if entries < ENTRIES:  # only a chain that has dwelt at the last knot can call it the end

@@ -72,13 +72,13 @@ class Rounds:
         self._event = (inner, np.inf) if side > 0 else (-np.inf, -inner)
         gaps = len(self._tail.knots) - 1
         self._lengths = np.full(gaps, np.sqrt(found.thinning / 4))
-        self._evidence, self._trips = np.full(gaps, float(gaps * found.thinning)), np.zeros(gaps)
+        self._evidence, self._trips = np.full(gaps, 4 / max(gaps, 1)), np.zeros(gaps)
         self._rounds: list[list[Run]] = []
         self._last: list[Run] = []
         self.calls, self.wasted = found.calls, 0.0
         if gaps and self.stop is not Stop.UNLINKED:
             # A first round only learns. Its narrow windows are crossed even under rough weights.
-            self._sample(40 * np.sum(self._lengths**2), max(gaps // 4, 1))
+            self._sample(40 * np.sum(self._lengths**2), max(gaps // 4, 1), density=40)
 
     @property
     def least(self) -> float:
@@ -136,11 +136,16 @@ class Rounds:
         else:
             self.wasted += moves
 
-    def _sample(self, moves: float, count: int) -> list[tuple[Span, Run]]:
-        """Two runs in each of so many windows. The weights and the lengths learn from them."""
+    def _sample(self, moves: float, count: int, density: int = 5) -> list[tuple[Span, Run]]:
+        """Two runs in each of so many windows. The weights and the lengths learn from them.
+
+        They record `density` samples for each knot in the time of a round trip.
+        """
         spans, tail = self._cut(count), self._weighted(count)
         each, trip = moves / (2 * count), max((self._lengths.sum() / count) ** 2, 100)
-        stride = 2 ** int(np.log2(max(trip / (5 * len(tail.knots) / count), each / 50_000, 1)))
+        stride = 2 ** int(
+            np.log2(max(trip * count / (density * len(tail.knots)), each / 50_000, 1))
+        )
         burn_in = int(min(0.5 * trip, 0.2 * each))
         task, curve = self._task, (tuple(tail.knots), tuple(tail.weights))
         settings = task.model, task.size, task.seed, task.side, curve, self._event
@@ -210,14 +215,15 @@ class Rounds:
                 seen[5, first:last] += run.round_trips or 0
         inner, outer, crossings, distance, expected, trips = seen
         # The noise of neighbouring slopes cancels, but only if a round counts alike for both.
-        evidence = _moves([run for _, run in pieces]) * np.minimum((crossings + 1) / 20, 1)
-        evidence *= inner + outer > 0
+        worth = _moves([run for _, run in pieces]) / max(self._lengths.sum() ** 2, 1)
+        evidence = worth * np.minimum((crossings + 1) / 20, 1) * (inner + outer > 0)
         slopes = np.diff(used.weights) - (np.log(outer + 0.5) - np.log(inner + 0.5)).clip(-4, 4)
         self._evidence += evidence
         change = (slopes - np.diff(self._tail.weights)) * evidence / self._evidence
         self._tail = replace(self._tail, weights=self._tail.weights + np.r_[0, np.cumsum(change)])
         slowness = stride * (inner + outer + 6) / (distance + 3) * (expected + 2) / (trips + 2)
-        self._lengths = np.sqrt(slowness)
+        # A window that no chain crossed is no shorter than was thought.
+        self._lengths = np.maximum(np.sqrt(slowness), self._lengths * (trips == 0))
 
 
 def _moves(runs: list[Run]) -> int:

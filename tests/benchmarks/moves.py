@@ -37,7 +37,7 @@ def row(name, function, size, q):
     loop(function, u, q, MOVES, rng)
     compiling, chain = timed(ld.models.FunctionModel(function).chain, size, rng)
     chain.advance(1, MOVES, q)
-    chain._set(redrawn=1, step=1.0)  # so that a step is one call of the function
+    chain._set(redrawn=1, step=1.0, common_step=0.1)  # so that a step is one call
     knots = np.linspace(0, 2 * size, 100)
     bias = ld.BiasCurve(knots, q * knots)
     contenders = (
