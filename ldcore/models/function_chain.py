@@ -28,12 +28,13 @@ REDRAW, FINEST, WIDER, TOGETHER = range(4)
 TARGET_ACCEPTANCE = np.array([0.45, 0.35, 0.35, 0.35])
 """For each kind, near the rate at which a call of the function achieves most."""
 
-LEAST_SHARE = np.array([0.1, 0.04, 0.04, 0.03])
+LEAST_SHARE = 0.1, 0.04, 0.04, 0.03
 """Each kind gets this share of the moves, since it may be the only way through some place."""
 
-LASTING, MOST_TOGETHER = np.array([1, 1, 1, 0.1]), 0.35
+LASTING, MOST_TOGETHER = 0.1, 0.35
 """Shifting all entries keeps their pattern, which soon draws S back. So only a part of such a step
-counts, and most moves are left to renew the pattern."""
+counts, and most moves are left to renew the pattern. It counts still less if it has to be as short
+as 1/sqrt(entries), as where the bias puts a step in their density."""
 
 BATCH = 40
 """Moves between two adjustments while tuning."""
@@ -58,15 +59,18 @@ the moves have come in their order, the cumulative share of each kind, and the f
 VERIFY = 500
 """Moves between two tests that the function still gives the same S for the same vector."""
 
-_GRADES = np.linspace(0, 1, STEPS // 2)[:, None]
+_GRADES, _SIGNS = np.tile(np.linspace(0, 1, STEPS // 2), 2), np.repeat([1, -1], STEPS // 2)
+_AROUND, _BELOW = _SIGNS / 3 * 6**_GRADES, _SIGNS / 8 * 16**_GRADES
+"""Multiples of a tuned step: for one entry, and for all of them."""
 
 _next_double: Any = np.random.SFC64().ctypes.next_double
 """Draws from the generator at an address. Handing Numba a `Generator` instead is slow."""
 
 
-def _scatter(u: Floats, places: Any, source: int) -> None:
-    for place in places:
-        u[place] = _next_double(source)
+def _scatter(u: Floats, saved: Floats, places: Any, source: int) -> None:
+    """Save only what changes. A copy of a long vector costs more than a cheap function does."""
+    for i in range(len(places)):
+        saved[i], u[places[i]] = u[places[i]], _next_double(source)
 
 
 def _scatter_in_blocks(u: Floats, rng: np.random.Generator) -> Generator[None, Any, None]:
@@ -87,11 +91,11 @@ def _copy(target: Floats, source: Floats) -> None:
 
 def _shift_all(u: Floats, factor: float) -> float:
     """Multiply each u/(1 - u), and give ln of the Jacobian; -inf if an entry leaves its range."""
-    log_odds, odds = 0.0, 1.0
+    log_odds, odds, inverse = 0.0, 1.0, 1 / factor
     for i in range(len(u)):
         slope = factor / (1 - u[i] + u[i] * factor)
         u[i] *= slope
-        odds *= slope * slope / factor
+        odds *= slope * slope * inverse
         if not LEAST < u[i] < 1:
             return -math.inf
         if not LEAST < odds < 1 / LEAST:  # a logarithm for each entry would be slow
@@ -140,10 +144,10 @@ def _loop(call: Function, compiled: bool) -> Function:
         if count == 1 and kind != TOGETHER:
             place = int(order[start])
             old = u[place]
-        elif compiled:
-            copy(saved, u)
-        else:
+        elif not compiled:
             saved[:] = u
+        elif kind == TOGETHER:
+            copy(saved, u)
 
         if kind != REDRAW:
             factor = dials[FACTORS + STEPS * (kind - 1) + int(STEPS * random(source))]
@@ -156,7 +160,7 @@ def _loop(call: Function, compiled: bool) -> Function:
         elif count == 1:
             u[place] = random(source)
         elif compiled:
-            scatter(u, order[start : start + count], scatter_source)
+            scatter(u, saved, order[start : start + count], scatter_source)
         else:
             scatter_source.send(order[start : start + count])
         if log_odds > -math.inf:
@@ -164,14 +168,18 @@ def _loop(call: Function, compiled: bool) -> Function:
         return value, log_odds, (kind, place, old)
 
     def undo(state, token):  # type: ignore[no-untyped-def]
-        u, _, saved, _, _, _, _, _ = state
-        _, place, old = token
+        u, _, saved, dials, order, _, _, _ = state
+        kind, place, old = token
         if place >= 0:
             u[place] = old
-        elif compiled:
-            copy(u, saved)
-        else:
+        elif not compiled:
             u[:] = saved
+        elif kind == TOGETHER:
+            copy(u, saved)
+        else:  # backwards, since a place may have come up twice
+            start = int(dials[TURN] - dials[REDRAWN])
+            for i in range(int(dials[REDRAWN]) - 1, -1, -1):
+                u[order[start + i]] = saved[i]
 
     def keep(state, token, gain):  # type: ignore[no-untyped-def]
         dials, kind = state[3], token[0]
@@ -258,10 +266,11 @@ class FunctionChain(MoveChain):
 
     def adapt(self) -> None:
         """See `WeightedChain.adapt`."""
-        latest = np.reshape(self._dials[:REDRAWN], (3, 4))
-        tried, kept, _ = latest
-        surplus = (kept - TARGET_ACCEPTANCE * tried) / (tried + 2)
-        self._counts = 0.9 * self._counts + latest
+        latest = np.asarray(self._dials[:REDRAWN])
+        tried, kept = latest[:KEPT], latest[KEPT:MOVED]
+        surplus = ((kept - TARGET_ACCEPTANCE * tried) / (tried + 2)).tolist()
+        self._counts *= 0.9
+        self._counts += latest
         self._set(
             self._redrawn * math.exp(1.5 * surplus[REDRAW]),
             self._step * math.exp(3 * surplus[FINEST]),
@@ -272,13 +281,13 @@ class FunctionChain(MoveChain):
         """Start afresh from the highest side * S among some vectors with many extreme entries."""
         width, lean = np.exp(rng.uniform(0.5, 3)), rng.normal() * rng.integers(2)
         logits = (width * (rng.logistic(size=self.sweep) + lean) for _ in range(20))
-        tried = (1 / (1 + np.exp(logit.clip(-28, 28))) for logit in logits)
+        tried = (1 / (1 + np.exp(np.minimum(np.maximum(logit, -28), 28))) for logit in logits)
         self._state[:] = max(tried, key=lambda u: side * self._evaluate(u))
         self._value, self.moves = self._evaluate(self._state), self.moves + 21
         self._forget()
 
     def _forget(self) -> None:
-        self._counts = np.zeros((3, 4))
+        self._counts: Floats = np.zeros(REDRAWN)
         self._set(1.0, 1.0, 1 / math.sqrt(self.sweep))
 
     def _set(self, redrawn: float, step: float, common_step: float) -> None:
@@ -286,20 +295,23 @@ class FunctionChain(MoveChain):
         self.redrawn = round(self._redrawn)
         step, common = (min(max(size, 1e-15), WIDEST / 2) for size in (step, common_step))
         self._step, self._common_step = step, common
-        least, most = np.array([[step / 3, step, common / 8], [2 * step, WIDEST, 2 * common]])
-        steps = least * (most / least) ** _GRADES
+        wider = _SIGNS * step * (WIDEST / step) ** _GRADES
+        factors = np.exp(np.concatenate([step * _AROUND, wider, common * _BELOW]))
         self._dials[:TURN] = [0.0] * REDRAWN + [self.redrawn]
-        self._dials[SHARES:FACTORS] = *self._shares().cumsum()[:-1].tolist(), 1.0
-        self._dials[FACTORS:] = np.exp(np.concatenate([steps, -steps])).T.ravel().tolist()
+        self._dials[SHARES:FACTORS] = *itertools.accumulate(self._shares()[:-1]), 1.0
+        self._dials[FACTORS:] = factors if self._compiled else factors.tolist()
 
-    def _shares(self) -> Floats:
+    def _shares(self) -> list[float]:
         """The kinds vie by how fast they let the log weight diffuse. Without any, redraws win."""
-        tried, _, moved = self._counts
-        pace = LASTING * moved / (tried + 1) + [1e-6, 0, 0, 0]
-        odds = (pace / pace.max()) ** 2
-        together = min(odds[TOGETHER] / odds.sum(), MOST_TOGETHER)
-        others = odds[:TOGETHER] / odds[:TOGETHER].sum() * (1 - together)
-        return LEAST_SHARE + (1 - LEAST_SHARE.sum()) * np.append(others, together)
+        pace = (self._counts[MOVED:] / (self._counts[:KEPT] + 1)).tolist()
+        pace[REDRAW] += 1e-6
+        pace[TOGETHER] *= LASTING * min(self.sweep * self._common_step**2 / 20, 1)
+        *others, together = (one**2 for one in pace)
+        together = min(together / (together + sum(others)), MOST_TOGETHER)
+        won = [one / sum(others) * (1 - together) for one in others] + [together]
+        return [
+            least + (1 - sum(LEAST_SHARE)) * w for least, w in zip(LEAST_SHARE, won, strict=True)
+        ]
 
     def _tune(self, q: float) -> None:
         """Adapt over at least ten batches and five sweeps."""

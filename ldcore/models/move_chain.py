@@ -155,7 +155,7 @@ class MoveChain(WeightedChain):
     def _record(self, records: Floats, stride: int, q: float, bias: BiasCurve) -> Floats:
         """Fill `records` in pieces, and note the state after each. A new extreme ends a piece."""
         knots, heights = bias.values, bias.log_weights
-        curve: Any = knots, heights, np.diff(heights) / np.diff(knots)
+        curve: Any = knots, heights, (heights[1:] - heights[:-1]) / (knots[1:] - knots[:-1])
         curve = tuple(np.array(part) if self._compiled else part.tolist() for part in curve)
         n, least_moves = records.shape[1], 10_000 if self._compiled else 100
         start, length = 0, max(math.ceil(least_moves / stride), n // WITNESSES)

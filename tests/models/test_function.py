@@ -14,6 +14,7 @@ from scipy import stats
 
 import ldcore as ld
 from ldcore.models import FunctionModel
+from ldcore.models.function_chain import _shift_all, _shift_all_at_once
 
 
 def waiting_time(u):
@@ -55,6 +56,21 @@ def test_the_move_is_tuned_to_the_bias_and_then_left_alone():
             chain.advance(5, 100, q)
             assert chain.redrawn == redrawn[q]
     assert redrawn[-0.05] > 50 and redrawn[-3.0] < 4
+
+
+@pytest.mark.parametrize("factor", [1e-3, 0.7, 40.0])
+def test_a_shift_of_all_entries_can_be_undone_and_has_the_stated_jacobian(factor):
+    start = np.random.default_rng(1).random(200)
+    u, twin, nudged = start.copy(), start.copy(), start * (1 - 1e-7)
+    log_jacobian = _shift_all(u, factor)
+    assert _shift_all_at_once(twin.data, factor) == pytest.approx(log_jacobian)
+    assert (u == twin).all()
+    _shift_all(nudged, factor)
+    assert log_jacobian == pytest.approx(np.log((u - nudged) / (1e-7 * start)).sum(), abs=0.05)
+    assert _shift_all(u, 1 / factor) == pytest.approx(-log_jacobian)
+    assert u == pytest.approx(start, rel=1e-9)
+    for shift, entries in (_shift_all, u), (_shift_all_at_once, twin.data):
+        assert shift(entries, 1e-120) == -math.inf
 
 
 def test_chains_start_on_either_side_of_the_typical_value():

@@ -1,7 +1,7 @@
 """Functions from the literature, with their exact limits, on which `measure` is scored.
 
-The list and its points were fixed before `measure` was run on any of them. Do not tune on them.
-One rule came from the top eigenvalue: the pooled fit expects a term in 1/N at any speed.
+Each function and its points were fixed before `measure` was run on it. Do not tune on them.
+book/accuracy.md names the three from which a rule came.
 """
 
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numba
 import numpy as np
-from scipy import integrate, optimize
+from scipy import integrate, optimize, special
 
 from ldcore.models import FunctionModel
 
@@ -127,6 +127,36 @@ def last_passage(u, size):
     return best[size]
 
 
+@numba.njit
+def visited_sites(u):
+    """The range of a simple walk on a line."""
+    place = low = high = 0
+    for x in u:
+        place += 1 if x < 0.5 else -1
+        low, high = min(low, place), max(high, place)
+    return high - low + 1
+
+
+@numba.njit
+def stretching(u):
+    """ln of the length of a unit vector after N matrices of 2 x 2 normal numbers."""
+    m, x, y, total = normals(u), 1.0, 0.0, 0.0
+    for i in range(0, len(m), 4):
+        x, y = m[i] * x + m[i + 1] * y, m[i + 2] * x + m[i + 3] * y
+        length = np.hypot(x, y)
+        x, y, total = x / length, y / length, total + np.log(length)
+    return total
+
+
+@numba.njit
+def kolmogorov(u):
+    """The largest distance between the empirical distribution function and the true one."""
+    largest = 0.0
+    for i, x in enumerate(np.sort(u)):
+        largest = max(largest, (i + 1) / len(u) - x, x - i / len(u))
+    return largest
+
+
 def legendre(scgf, low, high):
     def rate(s):
         options = {"bounds": (low, high), "method": "bounded", "options": {"xatol": 1e-10}}
@@ -179,6 +209,24 @@ def correlation_rate(s):
 
 def last_passage_rate(s):
     return np.sqrt(s * (s - 4)) - 2 * np.arccosh(s / 2 - 1)
+
+
+def visited_sites_rate(s):
+    return ((1 + s) * np.log1p(s) + (1 - s) * np.log1p(-s)) / 2
+
+
+def stretching_scgf(q):
+    return q * np.log(2) / 2 + special.gammaln(1 + q / 2)
+
+
+@np.vectorize
+def kolmogorov_rate(s):
+    """The cheapest t below which a share t + s of the numbers fall."""
+
+    def cost(t):
+        return special.rel_entr([t + s, 1 - t - s], [t, 1 - t]).sum()
+
+    return optimize.minimize_scalar(cost, bounds=(0, 1 - s), method="bounded").fun
 
 
 def points(low, high):
@@ -253,5 +301,27 @@ PROBLEMS = [
         FunctionModel(last_passage, lambda n: n * n),
         points(4.4, 6.8),
         last_passage_rate,
+    ),
+    Problem(
+        "sites that a walk visits",
+        "two mirrored routes, typically 0",
+        FunctionModel(visited_sites),
+        points(0.1, 0.9),
+        visited_sites_rate,
+    ),
+    Problem(
+        "a product of random matrices",
+        "continuous, $4N$ numbers",
+        FunctionModel(stretching, lambda n: 4 * n),
+        points(-0.8, 0.8),
+        legendre(stretching_scgf, -2, 20),
+    ),
+    Problem(
+        "Kolmogorov's distance",
+        "a maximum over many routes",
+        FunctionModel(kolmogorov),
+        points(0.15, 0.55),
+        kolmogorov_rate,
+        scale=0,
     ),
 ]

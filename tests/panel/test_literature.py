@@ -67,6 +67,30 @@ def correlation_log_p(n, s):
     return powers - (n - 0.5) * np.log(1 - lit.RHO * s) + np.log(series)
 
 
+def visited_sites_log_p(n, s):
+    """Of more than s n sites. Walks that fit into w sites are counted once for each placing."""
+
+    n = int(n)  # 2^n needs a Python integer
+
+    def placings(w):
+        counts = np.ones(w, object)
+        for _ in range(n):
+            counts = np.r_[0, counts[:-1]] + np.r_[counts[1:], 0]
+        return counts.sum()
+
+    more = [2**n - placings(w) + placings(w - 1) for w in np.rint(s * n).astype(int)]
+    return np.log([count / 2**n for count in more])
+
+
+def stretching_log_p(n, s):
+    """Each matrix stretches by the length of a normal vector in the plane."""
+    x = np.arange(-300, 41) / 20
+    step = law = stats.rayleigh.pdf(np.exp(x)) * np.exp(x) / 20
+    for _ in range(n - 1):
+        law = np.convolve(law, step)
+    return np.log(law[np.rint(20 * n * s).astype(int) + 300 * n])
+
+
 @pytest.mark.parametrize(
     ("name", "log_p", "n"),
     [
@@ -77,6 +101,9 @@ def correlation_log_p(n, s):
         ("queue_area", queue_log_p, 200),
         ("two_routes", two_routes_log_p, 2000),
         ("correlation", correlation_log_p, 20),
+        ("visited_sites", visited_sites_log_p, 100),
+        ("stretching", stretching_log_p, 20),
+        ("kolmogorov", lambda n, s: np.log(special.smirnov(n, s)), 100),
     ],
 )
 def test_the_limit_follows_from_four_finite_sizes(name, log_p, n):
@@ -154,6 +181,9 @@ def mean_of(law):
         ("correlation", 1, 2 * np.arcsin(lit.RHO) / np.pi),
         ("top_eigenvalue", 2, np.sqrt(np.pi) / 2),
         ("last_passage", 2, 3.5),
+        ("visited_sites", 3, 3),
+        ("stretching", 3, 3 * (np.log(2) - np.euler_gamma) / 2),
+        ("kolmogorov", 5, stats.kstwo(5).mean()),
     ],
 )
 def test_each_function_has_the_mean_of_its_law(name, n, mean):

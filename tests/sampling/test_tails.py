@@ -122,6 +122,7 @@ def test_the_samples_are_the_same_compiled_or_not_cached_or_not_on_any_cores(tmp
 def test_chains_that_disagree_are_cut_back_to_where_they_agree_or_left_out():
     where = Resources(**HERE)
     (guide,) = explore([tails.ExploreTask(ZOO, GAPPED, 1, 1, 100.0, -np.inf, 100_000)], where)
+    guide = replace(guide, typical=guide.tail.knots[:1])  # no start lies in what is cut off
     one, two = where.run([guide.chain(500_000, replica) for replica in (0, 1)])
     assert settle([guide], [[one, two]])[0].is_sound
     far = np.median(guide.tail.knots)
