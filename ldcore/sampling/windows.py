@@ -31,6 +31,9 @@ SETTING_OUT = 14_000
 SLOPE = 0.1
 """The pull towards the typical S, for each knot, on the starts that look for a second way."""
 
+MOST_STARTS = 400
+"""Of those starts. They find a way that one in a hundred leads to, 98 times in 100."""
+
 Span = tuple[int, int]
 """The first and the last knot of a window."""
 
@@ -196,7 +199,9 @@ class ProbeTask(Task):
         assert isinstance(chain := self.model.chain(self.size, rng), FunctionChain)
         is_held, witnesses = False, chain.witnesses()
         with suppress(InputError):  # the function need not be defined so far from its typical input
-            while chain.moves < self.calls and not is_held:
+            for _ in range(MOST_STARTS):
+                if is_held or chain.moves >= self.calls:
+                    break
                 chain.jump_far(self.side, rng)
                 start, is_home = chain.moves, False
                 while not (is_home or is_held):
