@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 
 from ldcore.analysis.budget import Budget
 from ldcore.exceptions import InputError
+from ldcore.models import FunctionModel
 from ldcore.runs import BiasCurve, Run
 from ldcore.sampling.guides import Guide
 from ldcore.sampling.ladder import Rung
 from ldcore.sampling.learning import Stop
+from ldcore.sampling.probes import SLOPE, ProbeTask
 from ldcore.sampling.stock import Series, Stock
 from ldcore.sampling.tails import ReachTask, default_calls
 from ldcore.validation import Floats
@@ -161,6 +163,20 @@ class Campaign:
                 trusted[self._outward(guide) > guide.reach] = False
         return trusted
 
+    def misses_a_way(self, size: int) -> bool:
+        """Whether a search finds a way into a tail that the chains of a function do not take."""
+        model, probes = self.stock.model, []
+        for series in self._active:
+            guide = series.guide
+            if guide.size == size and isinstance(guide, Guide) and isinstance(model, FunctionModel):
+                tail, trip = guide.tail, series.moves / max(_round_trips(series), 1)
+                limit = int(trip * max(20 / SLOPE / len(tail.knots), 5))  # twenty descents
+                curve = tuple(tail.knots), tuple(tail.weights)
+                probes.append(
+                    ProbeTask(model, size, self.stock.seed, guide.side, curve, limit, limit)
+                )
+        return not all(found.equilibrated for found in self.stock.where.run(probes))
+
     def shortfall(self) -> str:
         """Why the sampling does not reach some of the points, at the largest size where so."""
         for size in reversed(self.sizes):
@@ -211,8 +227,8 @@ class Campaign:
     def _is_starved(self, series: Series) -> bool:
         if not isinstance(series.guide, Guide):
             return False
-        trips = sum(run.round_trips or 0 for run in series.outcome.runs)
-        return not series.outcome.is_sound or trips < ROUND_TRIPS or any(self._cut_off(series))
+        is_short = _round_trips(series) < ROUND_TRIPS
+        return not series.outcome.is_sound or is_short or any(self._cut_off(series))
 
     def _cut_off(self, series: Series) -> NDArray[np.bool_]:
         """The points that a guide covers, but that its chains cannot vouch for."""
@@ -236,6 +252,10 @@ class Campaign:
         for guide in (series.guide for series in self._active):
             ends[guide.size].append(guide.side * guide.reach / self._scale(guide.size))
         return max(map(min, ends.values())), min(map(max, ends.values()))
+
+
+def _round_trips(series: Series) -> int:
+    return sum(run.round_trips or 0 for run in series.outcome.runs)
 
 
 def _grid(low: float, high: float) -> Floats:

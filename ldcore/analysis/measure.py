@@ -263,9 +263,12 @@ class _Job:
         wanted = ~rate.reliable & ~sound.all(axis=1)
         k, is_spared = _departure(laws, evaluate("speed", self.speed, campaign.sizes))
         if k >= 4:  # such a size spoils the pooled fit at every point
-            sound[:, k:], wanted, self.notices, self.most_sizes = False, is_spared, (), 0
-            reason = np.full(len(s), DEPARTS.format(campaign.sizes[k]), object)
-            rate = replace(rate, reason=reason, note="")
+            sound[:, k:], self.notices, self.most_sizes = False, (), 0
+            # If its chains are shown to be at fault, it casts no doubt on the smaller sizes.
+            wanted = is_spared | campaign.misses_a_way(campaign.sizes[k])
+            doubt = DEPARTS.format(campaign.sizes[k])
+            note = f"{doubt}. The reliable points rest on the smaller sizes."
+            rate = replace(rate, reason=np.full(len(s), doubt, object), note=note)
         elif notices:
             return rate
         sound &= campaign.trusted()

@@ -158,8 +158,8 @@ def tail_probability(
     """Estimate P(S >= above) or P(S <= below), down to about 1e-5000.
 
     Only the way from the typical S to the event is sampled. The work grows as (ln P / tolerance)^2.
-    A second way to the event, which no chain finds, makes P too low. For a function, far-flung
-    starts look for one, and the result is flagged if they find it. They can miss a narrow one.
+    A second way to the event, which no chain finds, makes P too low. For a function, a search
+    looks for one, and the result is flagged if it is found. An intricate one can be missed.
 
     Args:
         f: A function of N uniform numbers that gives S, as for `FunctionModel`, or any model.

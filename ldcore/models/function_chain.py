@@ -277,13 +277,14 @@ class FunctionChain(MoveChain):
             self._common_step * math.exp(3 * surplus[TOGETHER]),
         )
 
-    def jump_far(self, side: int, rng: np.random.Generator) -> None:
-        """Start afresh from the highest side * S among some vectors with many extreme entries."""
-        width, lean = np.exp(rng.uniform(0.5, 3)), rng.normal() * rng.integers(2)
-        logits = (width * (rng.logistic(size=self.sweep) + lean) for _ in range(20))
-        tried = (1 / (1 + np.exp(np.minimum(np.maximum(logit, -28), 28))) for logit in logits)
-        self._state[:] = max(tried, key=lambda u: side * self._evaluate(u))
-        self._value, self.moves = self._evaluate(self._state), self.moves + 21
+    def value_at(self, u: Floats) -> float:
+        """S of another vector. That counts as a move, but the chain stays where it is."""
+        self.moves += 1
+        return self._evaluate(u)
+
+    def jump_to(self, u: Floats) -> None:
+        """Start afresh from a copy of that vector."""
+        self._value, self._state[:] = self.value_at(u), u
         self._forget()
 
     def _forget(self) -> None:

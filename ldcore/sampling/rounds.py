@@ -16,8 +16,9 @@ from ldcore.models.function_chain import is_strained
 from ldcore.runs import BiasCurve, Run
 from ldcore.sampling import ladder
 from ldcore.sampling.learning import Stop, Tail, traffic
+from ldcore.sampling.probes import SLOPE, ProbeTask
 from ldcore.sampling.tails import ROUND_TRIPS, SIDES, ExploreTask
-from ldcore.sampling.windows import SLOPE, ProbeTask, ScoutTask, Span, WindowTask, open_tail, window
+from ldcore.sampling.windows import ScoutTask, Span, WindowTask, open_tail, window
 from ldcore.sampling.workers import Resources
 from ldcore.timeseries import round_trips
 

@@ -1,17 +1,14 @@
-"""The tasks behind a single tail: find a way out to it, sample windows on it, and look for others.
+"""The tasks behind a single tail: find a way out to it, and sample windows on it.
 
 A chain that must cross a whole tail takes a time that grows as the square of its length. So a long
 tail is cut into overlapping windows, and reweighting joins them. As in `learning`, x = side * S.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ldcore.exceptions import InputError
-from ldcore.models.function_chain import FunctionChain
 from ldcore.models.protocols import FAR, WeightedChain
 from ldcore.runs import BiasCurve, Run
 from ldcore.sampling.keeping import record
@@ -27,12 +24,6 @@ BATCH = 60
 
 SETTING_OUT = 14_000
 """About the moves that a function's chains make to find the typical S."""
-
-SLOPE = 0.1
-"""The pull towards the typical S, for each knot, on the starts that look for a second way."""
-
-MOST_STARTS = 400
-"""Of those starts. They find a way that one in a hundred leads to, 98 times in 100."""
 
 Span = tuple[int, int]
 """The first and the last knot of a window."""
@@ -172,42 +163,3 @@ class WindowTask(Task):
             near += int(distance[level] <= 3)
             if (near >= 10 and span[0] <= level <= span[1]) or moves > limit:
                 return float(value[0]), moves
-
-
-@dataclass(frozen=True)
-class ProbeTask(Task):
-    """Looks for a second way to a function's event, which chains from the typical S may never find.
-
-    Far-flung starts are pulled home under the tail's weights. On the known way that is quick. On a
-    way along which P falls more slowly, the same weights hold a chain for more than `limit` moves.
-    No start is made after `calls` moves.
-    """
-
-    side: int
-    curve: tuple[tuple[float, ...], tuple[float, ...]]
-    calls: int
-    limit: int
-
-    def expected_sweeps(self) -> float:
-        """If no start is held."""
-        return self.calls / self.size
-
-    def run(self) -> Run:
-        """A run without samples, which did not equilibrate if a start was held."""
-        tail, rng = open_tail(self.side, *self.curve), self.rng()
-        bias = replace(tail, weights=tail.weights - SLOPE * np.arange(len(tail.knots))).bias()
-        assert isinstance(chain := self.model.chain(self.size, rng), FunctionChain)
-        is_held, witnesses = False, chain.witnesses()
-        with suppress(InputError):  # the function need not be defined so far from its typical input
-            for _ in range(MOST_STARTS):
-                if is_held or chain.moves >= self.calls:
-                    break
-                chain.jump_far(self.side, rng)
-                start, is_home = chain.moves, False
-                while not (is_home or is_held):
-                    values = chain.wander(20, max((chain.moves - start) // 80, 10), bias)
-                    chain.adapt()
-                    is_home = tail.levels(values).min() <= len(tail.knots) // 10
-                    is_held = not is_home and chain.moves - start > self.limit + 300 * chain.sweep
-        run = Run(self.size, 0.0, np.zeros(2), calls=chain.moves, witnesses=witnesses)
-        return replace(run, equilibrated=not is_held)

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import softmax
+from scipy.special import rel_entr, softmax
 
 import ldcore as ld
 from ldcore.analysis import budget
@@ -321,3 +321,17 @@ def test_a_size_that_misses_a_route_spoils_only_the_points_that_take_it():
     rate = measure(0.05, Either(), sizes, s, form="auto")
     assert rate.reliable.tolist() == [True] * 3 + [False] * 3 and "N = 96 departs" in rate.note
     assert (np.abs(rate.value - COINS.rate(s)) < 3 * rate.error)[:3].all()
+
+
+def test_a_size_that_is_shown_to_miss_a_route_spoils_no_point():
+    @numba.njit
+    def either(u, size):  # the bent coin needs N/8 numbers in a band, which large N never finds
+        is_bent = (np.abs(u[size:] - 0.6) < 0.1).all()
+        return np.sum(u[:size] < (0.7 if is_bent else 0.25))
+
+    model, s = FunctionModel(either, lambda n: n + n // 8), np.array([0.75, 0.875])
+    rate = measure(0.1, model, [8, 16, 24, 32, 96], s, form="auto")
+    assert rate.reliable.all() and "N = 96 departs" in rate.note
+    exact = np.log(5) / 8 + rel_entr(s, 0.7) + rel_entr(1 - s, 0.3)
+    assert (np.abs(rate.value - exact) < 3 * rate.error).all()
+    assert (3 * rate.error < COINS.rate(s) - exact).all()

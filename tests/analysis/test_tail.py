@@ -10,6 +10,7 @@ from scipy import special, stats
 
 import ldcore as ld
 from ldcore.sampling.learning import Learner
+from tests.panel.literature import even, two_routes
 from tests.sampling.test_tails import Coins
 from tests.tail_models import (
     claims,
@@ -164,6 +165,21 @@ def test_a_second_way_to_the_event_is_flagged_where_it_matters():
     assert (found.reliable, found.log_bound) == (False, 0)
     exact = np.logaddexp(stats.binom.logsf(35, 60, 0.3), stats.binom.logsf(5, 10, 0.01))
     assert_right(tail(worst, 70, above=0.6, tolerance=0.3), exact, 0.3)
+
+
+@numba.njit
+def worst_of_a_narrow_band(u):
+    return max(np.mean(u[:60] < 0.3), np.mean(np.abs(u[60:] - 0.6) < 0.015))
+
+
+@pytest.mark.parametrize(
+    ("f", "size", "bound"),
+    [(worst_of_a_narrow_band, 70, 0.9), (ld.models.FunctionModel(two_routes, even), 100, 120)],
+)
+def test_a_second_way_far_from_0_and_1_is_flagged(f, size, bound):
+    """Without it, ln P is 20 and 30 too low."""
+    with pytest.warns(ld.LdcoreWarning, match="second way"):
+        assert not tail(f, size, above=bound, tolerance=0.3).reliable
 
 
 def test_numbers_too_near_one_are_flagged():

@@ -1,0 +1,120 @@
+"""The search for a second way to a function's event, which its chains may never find.
+
+Starts far out in the tail are pulled home under the tail's weights. On the known way that is quick.
+On a way along which P falls more slowly, the same weights hold a chain back.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import expit, logit
+
+from ldcore.exceptions import InputError
+from ldcore.models.function_chain import FunctionChain
+from ldcore.runs import Run
+from ldcore.sampling.task import Task
+from ldcore.sampling.windows import open_tail
+from ldcore.validation import Floats
+
+SLOPE = 0.1
+"""The pull towards the typical S, for each knot."""
+
+MOST_STARTS = 400
+"""Of the far-flung kind. They find a way that one in a hundred leads to, 98 times in 100."""
+
+GRIDS, UNLIKE = ((500,), (25, 25)), 4
+"""The patterns of one and of two numbers that are tried, and how many of each become starts."""
+
+Height = Callable[[Floats], float]
+"""side * S of a vector of uniform numbers."""
+
+
+@dataclass(frozen=True)
+class ProbeTask(Task):
+    """Tries two kinds of start on a tail, whose knots and log weights are `curve`.
+
+    Attributes:
+        calls: The moves after which no more starts of one kind are made.
+        limit: A start is held if it needs more moves than these to come home.
+    """
+
+    side: int
+    curve: tuple[tuple[float, ...], tuple[float, ...]]
+    calls: int
+    limit: int
+
+    def expected_sweeps(self) -> float:
+        """If no start is held."""
+        return 1.5 * self.calls / self.size
+
+    def run(self) -> Run:
+        """A run without samples, which did not equilibrate if a start was held."""
+        assert isinstance(chain := self.model.chain(self.size, rng := self.rng()), FunctionChain)
+        witnesses = chain.witnesses()
+
+        def height(u: Floats) -> float:
+            with suppress(InputError):  # the function need not be defined so far from typical input
+                return self.side * chain.value_at(u)
+            return -np.inf
+
+        far_flung = (_far_flung(height, chain.sweep, rng) for _ in range(MOST_STARTS))
+        patterns = _patterns(height, chain.sweep, rng, self.curve[0][-1])
+        is_held = self._holds_any(chain, far_flung) or self._holds_any(chain, patterns)
+        run = Run(self.size, 0.0, np.zeros(2), calls=chain.moves, witnesses=witnesses)
+        return replace(run, equilibrated=not is_held)
+
+    def _holds_any(self, chain: FunctionChain, starts: Iterator[Floats]) -> bool:
+        tail, end = open_tail(self.side, *self.curve), chain.moves + self.calls
+        bias = replace(tail, weights=tail.weights - SLOPE * np.arange(len(tail.knots))).bias()
+        for u in starts:
+            with suppress(InputError):
+                chain.jump_to(u)
+                start, is_home = chain.moves, False
+                while not is_home:
+                    if chain.moves - start > self.limit + 300 * chain.sweep:
+                        return True
+                    values = chain.wander(20, max((chain.moves - start) // 80, 10), bias)
+                    chain.adapt()
+                    is_home = tail.levels(values).min() <= len(tail.knots) // 10
+            if chain.moves >= end:
+                break
+        return False
+
+
+def _far_flung(height: Height, count: int, rng: np.random.Generator) -> Floats:
+    """The highest of some vectors with many extreme entries."""
+    width, lean = np.exp(rng.uniform(0.5, 3)), rng.normal() * rng.integers(2)
+    logits = (width * (rng.logistic(size=count) + lean) for _ in range(20))
+    return max((expit(one.clip(-28, 28)) for one in logits), key=height)
+
+
+def _patterns(height: Height, count: int, rng: np.random.Generator, end: float) -> Iterator[Floats]:
+    """Vectors that repeat one or two numbers, but for a little noise, and are as high as `end`.
+
+    A rare event often needs many numbers to do the same.
+    """
+    noise = 0.01 * rng.normal(size=count)
+
+    def vector(pattern: Floats) -> Floats:
+        return expit(np.resize(logit(pattern), count) + noise)
+
+    for shape in GRIDS:
+        patterns = (np.argwhere(np.ones(shape)) + rng.uniform(0.01, 0.99, len(shape))) / shape
+        is_high = np.array([height(vector(pattern)) >= end for pattern in patterns])
+        regions = ndimage.label(is_high.reshape(shape))[0].ravel()
+        yield from map(vector, _least_alike(patterns[is_high], regions[is_high]))
+
+
+def _least_alike(points: Floats, regions: np.ndarray) -> Iterator[Floats]:
+    """Each is furthest from those before it, so a narrow way gets a start beside a wide one.
+
+    A point in another connected region counts as further than any in the same.
+    """
+    distance = np.full(len(points), np.inf)
+    for _ in range(min(UNLIKE, len(points))):
+        yield points[i := distance.argmax()]
+        apart = np.linalg.norm(points - points[i], axis=1) + 2 * (regions != regions[i])
+        distance = np.minimum(distance, apart)
