@@ -13,7 +13,7 @@ from tests.benchmarks import conditional, literature, more_work, one_tail, verdi
 from tests.benchmarks import panel as panel_tables
 from tests.panel import trial
 
-CONNECTIVITIES, SEEDS = (0.5, 1, 2, 3.5), range(1, 6)
+CONNECTIVITIES, SEEDS = (0.5, 1, 2, 3.5), (1, 2)
 
 
 def row(*cells):
@@ -68,7 +68,7 @@ def transform():
     for c in CONNECTIVITIES:
         model = ErdosRenyi(c)
         exact = trial.legendre_limits(model.rate, np.linspace(0, 1, 801), trial.BIASES)
-        for seed in SEEDS[:2]:
+        for seed in SEEDS:
             runs = ld.simulate_flat(model, GRAPH_SIZES, 800_000, seed)
             misses = trial.transformed_misses(ld.rate_via_scgf(runs, trial.BIASES), *exact, 0, 1)
             found.append(misses.assign(model=f"c = {c:g}"))

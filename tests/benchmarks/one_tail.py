@@ -33,13 +33,13 @@ def waits(size, at):
 
 
 TIMED = [
-    (coins(300, 271), 0.1, 5),
-    (waits(30, 0.26), 0.1, 5),
-    (waits(100, 13.6), 0.1, 5),
-    (waits(100, 3.8e-9), 1, 5),
-    (coins(4000, 3899), 1, 1),
+    (coins(300, 271), 0.1),
+    (waits(30, 0.26), 0.1),
+    (waits(100, 13.6), 0.1),
+    (waits(100, 3.8e-9), 1),
+    (coins(4000, 3899), 1),
 ]
-"""Each with its tolerance, and the number of seeds."""
+"""Each with its tolerance."""
 
 
 def small_problems():
@@ -72,9 +72,9 @@ def _tail(f, event, tolerance, seed):
         return ld.tail_probability(f, tolerance=tolerance, seed=seed, **event, **options)
 
 
-def run(problems=TIMED):
+def run(problems=TIMED, seeds=5):
     rows = []
-    for (name, f, event, exact), tolerance, seeds in problems:
+    for (name, f, event, exact), tolerance in problems:
         _tail(f, {"size": 5, "above": 3}, 0.5, 0)  # compiles
         done = [timed(_tail, f, event, tolerance, seed) for seed in range(1, seeds + 1)]
         found = [(s, t.calls, t.log_value - exact, t.log_error, t.reliable) for s, t in done]

@@ -7,6 +7,7 @@ OpenTURNS needs an S without ties, so there a discrete S gets one more uniform n
 import importlib.util
 import warnings
 from collections.abc import Callable
+from itertools import product
 from typing import NamedTuple
 
 import numba
@@ -17,11 +18,14 @@ import ldcore as ld
 from tests.benchmarks.measure import table, timed
 from tests.tail_models import empty_boxes, empty_boxes_law, heads, log_heads_above, waiting_time
 
-SEEDS, GOAL = 20, 0.3
+SEEDS, GOALS = 20, (0.3, 0.1)
+
+CHAINS = {0.3: [(50, 0.1), (100, 0.2)], 0.1: [(900, 0.2)]}
+"""For each goal, the chains of SMC and the share that a level keeps."""
 
 
 class Tail(NamedTuple):
-    """P(side * S >= side * bound), and about how many calls a peer's run may make."""
+    """P(side * S >= side * bound), and about how many calls a peer needs for an error of 0.3."""
 
     f: Callable
     size: int
@@ -42,10 +46,10 @@ TAILS = {
 }
 
 
-def ours(tail, seed):
+def ours(tail, seed, tolerance):
     event = {"above" if tail.side > 0 else "below": tail.bound}
-    options = {"cache": False, "n_jobs": 1, "progress": False}
-    found = ld.tail_probability(tail.f, tail.size, tolerance=GOAL, seed=seed, **event, **options)
+    options = {"tolerance": tolerance, "cache": False, "n_jobs": 1, "progress": False}
+    found = ld.tail_probability(tail.f, tail.size, seed=seed, **event, **options)
     return found.log_value, found.calls
 
 
@@ -139,39 +143,41 @@ def waste_free(tail, seed, kernel, chains, share):
     return sampler.logLt, sum(calls)
 
 
-def peers(tail):
+def peers(tail, goal):
     """Each with the settings that did best in trials on that kind of tail."""
     kernel = "redraw" if tail.is_discrete else "pCN"
-    yield "particles", waste_free, {"kernel": kernel, "chains": 50, "share": 0.1}
-    yield "particles", waste_free, {"kernel": kernel, "chains": 100, "share": 0.2}
-    yield "openturns", subset_sampling, {"width": 1.0, "share": 0.1}
+    for chains, share in CHAINS[goal]:
+        yield "particles", waste_free, {"kernel": kernel, "chains": chains, "share": share}
+    if goal == GOALS[0]:  # it is too far behind to be worth nine times the work
+        yield "openturns", subset_sampling, {"width": 1.0, "share": 0.1}
 
 
-def score(method, tail, settings, seeds):
-    """Seconds, calls and rms error of one run; then the seconds and calls for an error of GOAL."""
+def score(method, tail, settings, goal, seeds):
+    """Seconds, calls and rms error of one run; then the seconds and calls to reach `goal`."""
     with warnings.catch_warnings(action="ignore"):
         done = [timed(lambda s=seed: method(tail, s + 1, **settings)) for seed in range(seeds)]
     seconds, calls = np.mean([(t, calls) for t, (_, calls) in done], axis=0)
     error = np.sqrt(np.mean([(found - tail.exact) ** 2 for _, (found, _) in done]))
-    factor = (error / GOAL) ** 2
+    factor = (error / goal) ** 2
     return [seconds, calls / 1e6, error, seconds * factor, calls / 1e6 * factor]
 
 
 def run(seeds=SEEDS):
     rows, leads = [], []
-    for name, tail in TAILS.items():
-        ours(tail, 0), _excess(tail, np.zeros((1, tail.size)))  # both compile
-        found = {"ldcore": score(ours, tail, {}, seeds)}
-        for peer, method, settings in peers(tail):
+    for goal, (name, tail) in product(GOALS, TAILS.items()):
+        tail = tail._replace(calls=round(tail.calls * (0.3 / goal) ** 2))
+        ours(tail, 0, 1), _excess(tail, np.zeros((1, tail.size)))  # both compile
+        found = {"ldcore": score(ours, tail, {"tolerance": goal}, goal, seeds)}
+        for peer, method, settings in peers(tail, goal):
             if importlib.util.find_spec(peer):
                 described = ", ".join(f"{key} {value}" for key, value in settings.items())
-                found[f"{peer}: {described}"] = score(method, tail, settings, seeds)
-        rows += [[name, method, *figures] for method, figures in found.items()]
+                found[f"{peer}: {described}"] = score(method, tail, settings, goal, seeds)
+        rows += [[name, str(goal), method, *figures] for method, figures in found.items()]
         if len(costs := np.array(list(found.values()))[:, 3:]) > 1:
-            leads.append([name, *costs[1:].min(axis=0) / costs[0]])
-    header = ["tail", "method", "CPU s", "million calls", "rms error"]
-    text = table([*header, f"s for {GOAL}", "million calls for it"], rows)
+            leads.append([name, str(goal), *costs[1:].min(axis=0) / costs[0]])
+    header = ["tail", "goal", "method", "CPU s", "million calls", "rms error"]
+    text = table([*header, "s for the goal", "million calls for it"], rows)
     if not leads:
         return f"{text}\n\nNeither `particles` nor OpenTURNS is installed."
-    ratios = table(["tail", "best peer's time / ours", "best peer's calls / ours"], leads)
+    ratios = table(["tail", "goal", "best peer's time / ours", "best peer's calls / ours"], leads)
     return f"{text}\n\n{ratios}"
