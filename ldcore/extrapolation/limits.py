@@ -74,16 +74,24 @@ class Survey:
 
         Psi may rightly be 0 on one side, so in q only both sides together count, as side 0.
         """
-        speeds, seen = self.sizes.speeds, []
+        seen = []
         for side in (-1, 1) if self.variable == "s" else (0,):
             on_side = (side * (self.grid - self.origin) >= 0) & ~self._in_transition(self.grid)
-            if power := wrong_exponent(speeds, self._values[on_side], self._errors[on_side]):
+            if power := self._wrong_exponent(on_side):
                 where = f"{'Above' if side > 0 else 'Below'} s = {self.origin:.3g}, ln P"
                 what = where if side else "ln <exp(qS)>"
                 seen.append((side, f"{what} grows as the speed to the power {power:.2g}, not 1."))
         if found.get(DIVERGENT, 0) > 0.5:
             seen.append((0, "The values keep drifting as the logarithm of the speed, to no limit."))
         return seen if self.sound else []
+
+    def _wrong_exponent(self, chosen: np.ndarray) -> float | None:
+        """Counting errors are too small for a chain, so the full ones must confirm a finding."""
+        check = partial(wrong_exponent, self.sizes.speeds, self._values[chosen])
+        if (power := check(self._errors[chosen])) and self.variable == "s":
+            full = self.sizes.estimates("log_distribution", self.grid[chosen], "influence")
+            return check(_stacked(full)[1])
+        return power
 
     def limit(
         self, quantity: Quantity, at: Floats, form: FormLike, errors: str, like: Limit | None = None

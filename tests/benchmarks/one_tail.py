@@ -1,12 +1,13 @@
 """`tail_probability` with nothing set but the tolerance: its time, and whether its bars hold."""
 
+import time
 import warnings
 
 import numpy as np
 from scipy import special
 
 import ldcore as ld
-from tests.benchmarks.measure import table, timed
+from tests.benchmarks.measure import table
 from tests.tail_models import (
     claims,
     empty_boxes,
@@ -66,24 +67,28 @@ def _largest_share(u):
     return waits.max() / waits.sum()
 
 
-def _tail(f, event, tolerance, seed):
+def _tail(f, event, tolerance, seed, cores=1):
     with warnings.catch_warnings(action="ignore"):
-        options = {"cache": False, "n_jobs": 1, "progress": False}
+        options = {"cache": False, "n_jobs": cores, "progress": False}
         return ld.tail_probability(f, tolerance=tolerance, seed=seed, **event, **options)
 
 
 def run(problems=TIMED, seeds=5):
     rows = []
     for (name, f, event, exact), tolerance in problems:
-        _tail(f, {"size": 5, "above": 3}, 0.5, 0)  # compiles
-        done = [timed(_tail, f, event, tolerance, seed) for seed in range(1, seeds + 1)]
-        found = [(s, t.calls, t.log_value - exact, t.log_error, t.reliable) for s, t in done]
+        _tail(f, {"size": 5, "above": 3}, 0.5, 0, cores=2)  # compiles
+        found = []
+        for seed in range(1, seeds + 1):
+            start, t = time.perf_counter(), _tail(f, event, tolerance, seed, cores=2)
+            wall = time.perf_counter() - start
+            found.append((wall, t.calls, t.log_value - exact, t.log_error, t.reliable))
         seconds, calls, miss, bar, reliable = np.transpose(found)
-        figures = [seconds.max(), calls.mean() / 1e6, bar.max(), np.mean(miss**2) ** 0.5]
+        figures = [np.median(seconds), seconds.max(), calls.mean() / 1e6, bar.max()]
+        figures.append(np.mean(miss**2) ** 0.5)
         sound = f"{reliable.sum():.0f} of {seeds}"
         rows.append([name, f"1e{exact / np.log(10):.0f}", *figures, sound])
-    header = ["event", "P", "most CPU s", "million calls", "largest bar", "rms error of ln P"]
-    return table([*header, "reliable seeds"], rows)
+    header = ["event", "P", "median s", "most s", "million calls", "largest bar"]
+    return table([*header, "rms error of ln P", "reliable seeds"], rows)
 
 
 def coverage(seeds=50):

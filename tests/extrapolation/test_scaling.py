@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import ldcore as ld
+from ldcore.extrapolation.limits import Survey
+from ldcore.reweighting.sizes import Sizes
 from tests.panel.models import Lattice, coin_rate, coins
 from tests.statistics_helpers import assert_within_errors, gaussian_runs
 
@@ -70,3 +72,17 @@ def test_a_wrong_speed_is_named_with_the_power_that_was_seen(speed, power):
 def test_a_meaningless_speed_or_scale_is_refused(options):
     with pytest.raises(ld.InputError, match=next(iter(options))):
         ld.rate_direct(SQUARE, [0.5], **options)
+
+
+def test_the_noise_of_slow_chains_is_not_taken_for_a_wrong_speed():
+    """Each draw is repeated 100 times, so counting them would give a tenth of the true error."""
+    rng, sizes = np.random.default_rng(1), np.array([12, 18, 38, 54])
+    for _ in range(25):
+        runs = [
+            ld.Run(n, q, np.repeat(rng.binomial(n, 1 / (1 + np.exp(-q)), 30), 100))
+            for n in sizes
+            for q in np.arange(-4, 5) / 2
+        ]
+        ensembles = list(ld.reweight_sizes(runs).values())
+        survey = Survey(Sizes(ensembles, 1.0 * sizes, 1.0 * sizes), "s", np.array([0.5]))
+        assert survey.sound and not survey.contradictions({})
