@@ -57,15 +57,17 @@ def metropolis(
 
     It fills as many rows as `records` has with S, the mean of `array`, and `strained(array)`. It
     returns the last S, and 0. A record outside the `familiar` range ends it early, and then the
-    second number counts the records. S is NaN if a move gave no finite S, or NaN for its log odds.
+    second number counts the records. So does each `every`-th record with S from `low` to `high`,
+    as `wanted` gives them. S is NaN if a move gave no finite S, or NaN for its log odds.
     `keep(state, token, gain)` hears of each accepted move, and of its change in the bias.
     """
     total = jit(_total, True) if compiled else np.ndarray.sum
     watch = strained or jit(lambda array: False, compiled)
     keep = keep or jit(lambda state, token, gain: None, compiled)
 
-    def walk(state, array, value, height, rng, q, curve, familiar, stride, records):  # type: ignore[no-untyped-def]
+    def walk(state, array, value, height, rng, q, curve, familiar, wanted, stride, records):  # type: ignore[no-untyped-def]
         knots, heights, slopes = curve
+        every, earlier, low, high = wanted
         piece = 0  # of the curve; it is looked for next to the last one
         for record in range(records.shape[1]):
             for _ in range(stride):
@@ -96,7 +98,8 @@ def metropolis(
                 records[1, record] = total(array) / array.size
             if len(records) > 2:
                 records[2, record] = watch(array)
-            if not familiar[0] <= value <= familiar[1]:
+            is_wanted = low <= value <= high and (earlier + record + 1) % every == 0
+            if is_wanted or not familiar[0] <= value <= familiar[1]:
                 return value, record + 1
         return value, 0
 
@@ -152,6 +155,9 @@ class MoveChain(WeightedChain):
     def _copy_state(self) -> np.ndarray:
         return stored(self._state)
 
+    def _pauses_itself(self) -> bool:
+        return self._kept is not None and self._span != (-math.inf, math.inf)
+
     def _record(self, records: Floats, stride: int, q: float, bias: BiasCurve) -> Floats:
         """Fill `records` in pieces, and note the state after each. A new extreme ends a piece."""
         knots, heights = bias.values, bias.log_weights
@@ -175,9 +181,11 @@ class MoveChain(WeightedChain):
         height = float(np.interp(self._value, bias.values, bias.log_weights))
         margin = 0.03 * (self._highest - self._lowest)
         familiar = self._lowest - margin, self._highest + margin
-        now = self._given, self._array, self._value, height
+        now = self._given, self._array, self._value, height, self._rng
+        span = self._span if self._pauses_itself() else (math.inf, -math.inf)
+        wanted = self._every, self._recorded, *map(float, span)
         try:
-            self._value, ended = self._walk(*now, self._rng, q, curve, familiar, stride, records)
+            self._value, ended = self._walk(*now, q, curve, familiar, wanted, stride, records)
         except Exception as error:
             self._evaluate(self._state)  # if S is at fault, this says how
             raise fault(f"a move raised {type(error).__name__}: {error}.", self._state) from error

@@ -58,9 +58,10 @@ class WeightedChain(Chain):
 
     _pace = 1  # the steps that take about `SLICE` seconds
 
-    # While `_kept` is a list, `_fill` adds S and `_copy_state()` to it at each `_every`-th record.
+    # While `_kept` is a list, `_fill` adds S and `_copy_state()` to it at each `_every`-th record
+    # whose S is in `_span`.
     _kept: list[tuple[float, np.ndarray]] | None = None
-    _every, _recorded = 1, 0
+    _every, _recorded, _span = 1, 0, (-np.inf, np.inf)
     _copy_state: Callable[[], np.ndarray]
 
     @abstractmethod
@@ -74,6 +75,10 @@ class WeightedChain(Chain):
     def adapt(self) -> None:
         """Fit the size of the moves to how the latest ones fared."""
 
+    def _pauses_itself(self) -> bool:
+        """Whether the kernel ends early at each state to keep. In a narrow `_span` they are few."""
+        return False
+
     def _fill(self, records: Floats, stride: int, kernel: Callable[[int, Floats], Any]) -> Floats:
         """What `kernel(stride, records)` does, in short calls. The samples are the same.
 
@@ -82,12 +87,12 @@ class WeightedChain(Chain):
         Returns:
             The records that were filled.
         """
-        rows, n = records.shape
+        (rows, n), (low, high) = records.shape, self._span
         record, left = 0, stride  # the steps left until the next record
         while record < n:
             steps = min(left, self._pace)
             count = min(self._pace // max(stride, 1), n - record) if steps == stride else 1
-            if self._kept is not None:
+            if self._kept is not None and not self._pauses_itself():
                 count = min(count, self._every - self._recorded % self._every)
             piece, started = np.empty((rows, count)), time.perf_counter()
             count = (ended := kernel(steps, piece)) or count
@@ -98,7 +103,8 @@ class WeightedChain(Chain):
             records[:, record : record + count] = piece[:, :count]
             record, left = record + count, stride
             self._recorded += count
-            if self._kept is not None and self._recorded % self._every == 0:
+            is_due = self._recorded % self._every == 0
+            if self._kept is not None and is_due and low <= records[0, record - 1] <= high:
                 self._kept.append((records[0, record - 1], self._copy_state()))
             if ended:
                 break

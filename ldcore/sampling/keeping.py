@@ -31,16 +31,16 @@ def record(
     kept: list[tuple[float, np.ndarray]] = []
     first = chain._copy_state() if hasattr(chain, "_copy_state") else None
     if first is not None and (most := min(most, MOST_STATES, room // max(first.nbytes, 1))):
-        chain._kept, chain._every, chain._recorded = kept, -(-n // most), 0
+        chain._kept, chain._every, chain._recorded, chain._span = kept, -(-n // most), 0, span
     if isinstance(bias, BiasCurve):
         values = chain.wander(n, stride, bias)
     elif isinstance(bias, BiasTable):
         values = chain.walk(n, stride, bias.log_weights.copy())[0]
     else:
         values = chain.advance(n, stride, bias)[0]
-    if kept:
+    if first is not None:
         chain._kept = None
-    if not (kept := [pair for pair in kept if span[0] <= pair[0] <= span[1]]):
+    if not kept:
         return values, None
     at, rows = zip(*kept, strict=True)
     if nodes := getattr(chain, "_nodes", 0):

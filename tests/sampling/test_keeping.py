@@ -56,6 +56,19 @@ def test_states_have_their_s_and_leave_the_samples_alone(name):
     assert [value(state) for state in states] == pytest.approx(states.values)
 
 
+@pytest.mark.parametrize("name", MODELS)
+def test_a_span_keeps_just_the_states_that_lie_in_it(name):
+    whole, part = (MODELS[name][0].chain(12, np.random.default_rng(1)) for _ in range(2))
+    values, states = keeping.record(whole, 1000, 3, SLOPE, most=150)
+    low, high = np.quantile(states.values, [0.4, 0.7])
+    again, some = keeping.record(part, 1000, 3, SLOPE, most=150, span=(low, high))
+    inside = (low <= states.values) & (states.values <= high)
+    assert 0 < inside.sum() < len(inside)
+    assert np.array_equal(values, again)
+    assert np.array_equal(some.values, states.values[inside])
+    assert [MODELS[name][1](state) for state in some] == pytest.approx(some.values)
+
+
 @pytest.mark.parametrize("name", ["function", "named tuple", "graph"])
 def test_states_come_back_from_the_cache(name, tmp_path):
     model, value = MODELS[name]
