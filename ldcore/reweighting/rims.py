@@ -119,11 +119,13 @@ def _tail(mixture: Mixture, u: np.ndarray, outward: int) -> Thinning | None:
     weighted_ju = design_ju * pool.count_u[u] * rank_u  # the outermost samples scatter most
     fit_ju = np.linalg.solve(weighted_ju @ design_ju.T, weighted_ju)
     fit_ju[1] *= 1 + 2 / np.sqrt(rank_u[-1] + 1)
-    log_d_u = pool.mix(mixture.f_k, pool.value_u[u])[0] - np.log(g)
+    log_d_u, share_ku = pool.mix(mixture.f_k, pool.value_u[u])
     if not pool.exponential:  # further in, a bias may do what it does not do beyond the end
         inward_u = pool.value_u[u] - pool.value_u[u[0]]
-        log_d_u = log_d_u[0] + (log_d_u[1] - log_d_u[0]) * inward_u / inward_u[1]
-    return Thinning(pool.value_u[u[0]], u, log_d_u, fit_ju, pool.q_k[k], heavy)
+        unwalled = share_ku[share_ku[:, 0] > 0, 1].sum() or 1  # the runs that can reach the end
+        rise = log_d_u[1] + np.log(unwalled) - log_d_u[0]
+        log_d_u = log_d_u[0] + rise * inward_u / inward_u[1]
+    return Thinning(pool.value_u[u[0]], u, log_d_u - np.log(g), fit_ju, pool.q_k[k], heavy)
 
 
 def _rim(

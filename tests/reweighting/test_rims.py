@@ -146,3 +146,16 @@ def test_a_wall_far_beyond_an_end_that_fades_out_costs_nothing(side):
         found = ld.reweight([run]).log_distribution(side * 50.0)
         assert found.reliable and abs(found.value - law.logpdf(50)) < 4 * found.error
         assert found.error < 1.5 / np.sqrt(np.sum(side * run.values < 1))
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_one_sample_past_the_wall_of_another_run_is_no_slow_tail(side):
+    """Of 26 coins, a flat run sees one head or more, and a direct run has seen none just once."""
+    heads, rng = np.arange(27), np.random.default_rng(1)
+    law = stats.binom(26, 0.25)
+    bias = BiasCurve(side * heads[1:9][::side], -law.logpmf(heads[1:9])[::side])
+    flat = ld.Run(26, 0, side * rng.integers(1, 9, 100), bias=bias)
+    direct = ld.Run(26, 0, side * np.r_[law.rvs(400, rng).clip(min=1), 0])
+    found = ld.reweight([flat, direct]).log_distribution(side * heads[3:9])
+    assert found.reliable.all() and (found.error < 0.3).all()
+    assert (np.abs(found.value - law.logpmf(heads[3:9])) < 4 * found.error).all()
