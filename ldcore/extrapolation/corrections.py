@@ -50,21 +50,39 @@ PRIORS = {
 NO_LIMIT, DIVERGENT = 0.0, "ln(N)"
 """The step and the name of a term that does not vanish at all."""
 
+CREEPING = 0.15
+"""In the place of a step: the approach is as 1/ln(v), which at usual sizes is as steep as this."""
+
 RANDOM = -1.0
 """In the place of a step: each size has a draw of its own, as of disorder. That shifts s by about
 v^-1/2, and differently at each size."""
 
 SURFACES = {
-    None: 1,
+    None: 0.2,
     5 / 6: 0.01,
     2 / 3: 0.03,
     1 / 2: 0.04,
     1 / 3: 0.04,
     1 / 4: 0.01,
+    CREEPING: 0.003,
     NO_LIMIT: 0.001,
     RANDOM: 0.01,
 }
-"""The prior odds that a value approaches its limit as v^-step; None for no such slow term."""
+"""The prior odds that a value approaches its limit as v^-step; None for no such slow term. They are
+against `expected_step`, whose own odds are 1."""
+
+
+def expected_step(size_power: float) -> float | None:
+    """The slow term that is no surprise if N grows as v^size_power, or None.
+
+    Under a speed faster than N, the plain corrections 1/N and N/v are slow. With v = N ln(N) the
+    second is 1/ln(N).
+    """
+    if size_power > 0.95:
+        return None
+    if size_power > 0.7:
+        return CREEPING
+    return min(1 / 2, 1 / 3, 1 / 4, key=lambda step: abs(step - min(size_power, 1 - size_power)))
 
 
 @dataclass(frozen=True)
@@ -93,21 +111,25 @@ class Terms:
         }
         if self.step == NO_LIMIT:
             terms["surface"] = terms["uneven surface"] = [v * logarithm]
-        elif self.step == RANDOM:  # waves in ln(v), so short that no two sizes are alike
-            phase = np.multiply.outer(np.arange(60.0), logarithm)
-            terms["random surface"] = np.concatenate([np.cos(phase), np.sin(phase)]) * np.sqrt(
-                v / 60
-            )
-        elif self.step:  # a surface shifts s by v^-step, so all its powers follow
-            surface = v ** (1 - self.step)  # the second term lets its power be a little off
+        elif self.step:  # a surface shifts s, so all powers of that shift follow
+            shift = {CREEPING: 1 / np.log1p(v), RANDOM: v**-0.5}.get(self.step, v**-self.step)
+            surface = v * shift  # the second term lets its power be a little off
             terms["surface"] = terms["uneven surface"] = [surface, 0.03 * surface * logarithm]
-            terms["edges"] = [v ** (1 - k * self.step) for k in (2, 3, 4)]
+            terms["edges"] = [v * shift**k for k in (2, 3, 4)]
+        if self.step == RANDOM:  # waves in ln(v), so short that no two sizes are alike
+            phase = np.multiply.outer(np.arange(60.0), logarithm)
+            terms["random surface"] = np.r_[np.cos(phase), np.sin(phase)] * np.sqrt(v / 60)
         return {name: np.array(listed) for name, listed in terms.items()}
 
     @property
     def name(self) -> str:
         """The leading correction, as tables call it."""
-        named = {None: "ln(N)/N or faster", NO_LIMIT: DIVERGENT, RANDOM: "a random N^-1/2"}
+        named = {
+            None: "ln(N)/N or faster",
+            CREEPING: "1/ln(N)",
+            NO_LIMIT: DIVERGENT,
+            RANDOM: "a random N^-1/2",
+        }
         return named.get(self.step) or f"N^-{Fraction(self.step or 0).limit_denominator(9)}"
 
 

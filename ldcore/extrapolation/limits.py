@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldcore.extrapolation import pooled
-from ldcore.extrapolation.corrections import DIVERGENT
+from ldcore.extrapolation.corrections import DIVERGENT, expected_step
 from ldcore.extrapolation.extrapolate import FormLike, extrapolate
 from ldcore.extrapolation.fit import Fit
 from ldcore.extrapolation.process import Curve
@@ -151,6 +151,7 @@ class Survey:
         kept = (reliable | (not self.sound)) & (held_bars > 0).all(axis=1)
         if kept.sum() < FEWEST_ANCHORS:
             return fits, found
+        size_power = self._power(np.array([e.size for e in sizes.ensembles]), first=-2)
         fitted = np.flatnonzero((np.isfinite(values).sum(axis=1) >= 4) & (bars > 0).any(axis=1))
         for start in range(0, len(fitted), POINTS_AT_ONCE):
             t = fitted[start : start + POINTS_AT_ONCE]
@@ -167,7 +168,7 @@ class Survey:
                 prefactor=self._prefactor(),
                 origin=None if quantity == "mean" else position[-1],
                 unit=self._unit_of_mean() if quantity == "mean" else 1.0,
-                inverse_size=self._power(np.array([e.size for e in sizes.ensembles])),
+                expected=expected_step(size_power),
             )
             some, found = pooled.pooled_fits(curve, found)
             for index, fit in zip(t, some, strict=True):
@@ -199,10 +200,10 @@ class Survey:
         """A Gaussian peak gives P(S) the factor sqrt(v)/b, and Psi none."""
         return self._power(self.sizes.scales) - 0.5 if self.variable == "s" else 0.0
 
-    def _power(self, growing: Floats) -> float:
-        """The power of the speed as which something grows with the size."""
+    def _power(self, growing: Floats, first: int = 0) -> float:
+        """The power of the speed as which something grows, from the size of index `first` on."""
         logs = np.log([growing, self.sizes.speeds])
-        return float(np.divide(*(logs[:, -1] - logs[:, 0])))
+        return float(np.divide(*(logs[:, -1] - logs[:, first])))
 
 
 def _unsettled(fit: Fit) -> Fit:

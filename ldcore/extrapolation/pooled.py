@@ -42,21 +42,19 @@ def pooled_fits(curve: Curve, found: Findings | None = None) -> tuple[list[Fit],
         curve: The data.
         found: Those probabilities, if another quantity of the same runs has given them.
     """
-    # If the speed grows faster than N, a slow term is no surprise: it is the plain 1/N.
-    plain = None, min(SURFACES, key=lambda step: abs((step or 1) - curve.inverse_size))
-    least, most = curve.speeds[[0, -1]]
-    odds = {Terms(least, most, step): 1 if step in plain else p for step, p in SURFACES.items()}
+    by_step = SURFACES | {curve.expected: 1}
+    odds = {Terms(curve.speeds[0], curve.speeds[-1], step): p for step, p in by_step.items()}
     with threadpool_limits(1):  # the matrices are small, and the result must not depend on cores
         process = cache(partial(Process, curve))
         if not found:
-            chance = softmax([process(terms).log_evidence + np.log(odds[terms]) for terms in odds])
+            chance = softmax(_evidence([*map(process, odds)]) + np.log([*odds.values()]))
             found = {terms.name: float(c) for terms, c in zip(odds, chance, strict=True)}
         finite = [terms for terms in odds if terms.step != NO_LIMIT]
         weight = np.array([found[terms.name] + 1e-300 for terms in finite])
         weight /= weight.sum()
         finite, weight = list(compress(finite, weight > 1e-6)), weight[weight > 1e-6]
         members = [_fits(process(terms)) for terms in finite]
-    pull = weight * [1 if terms.step in plain else RELUCTANCE for terms in finite]
+    pull = weight * [1 if terms.step in (None, curve.expected) else RELUCTANCE for terms in finite]
     fits = []
     rows = zip(curve.anomaly_t[curve.anchors :], _hidden(curve), *members, strict=True)
     for anomaly, hidden, *alternatives in rows:
@@ -68,6 +66,15 @@ def pooled_fits(curve: Curve, found: Findings | None = None) -> tuple[list[Fit],
         reason = "; ".join(doubt for doubt, holds in doubts.items() if holds)
         fits.append(replace(fit, error=float(np.hypot(fit.error, hidden)), reason=reason))
     return fits, found
+
+
+def _evidence(processes: list[Process]) -> Floats:
+    """The log evidence of each, discounted by as much as the best one must enlarge the noise.
+
+    Where none describes the data, the lead of one says little about the limit.
+    """
+    log_evidence = np.array([process.log_evidence for process in processes])
+    return log_evidence / (1 + processes[np.argmax(log_evidence)].excess)
 
 
 def _hidden(curve: Curve) -> Floats:

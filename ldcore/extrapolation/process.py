@@ -51,7 +51,7 @@ class Curve:
         prefactor: The expected coefficient of ln(v)/v.
         origin: The position at which normalisation leaves no room for a surface term, if any.
         unit: The natural size of v times a value.
-        inverse_size: The step for which v^-step is 1/N.
+        expected: The step of the slow term that the speed gives reason to expect, if any.
     """
 
     speeds: Floats
@@ -64,7 +64,7 @@ class Curve:
     prefactor: float = 0.0
     origin: float | None = None
     unit: float = 1.0
-    inverse_size: float = 1.0
+    expected: float | None = None
 
     @property
     def factor(self) -> float:
@@ -132,6 +132,7 @@ class Process:
     Attributes:
         log_evidence: How well it describes the anchors, up to a constant.
         amplitude_jt: The standard deviation of each correction's coefficients.
+        excess: The share by which the variance of the noise exceeds the stated one.
     """
 
     def __init__(self, curve: Curve, terms: Terms) -> None:
@@ -153,12 +154,13 @@ class Process:
             self._misfit, start, jac=True, bounds=[(-4, 6)] * len(start), options=options
         )
         self.log_evidence = -float(best.fun)
-        self.amplitude_jt, self._excess = self._amplitudes(best.x)
+        self.amplitude_jt, self.excess = self._amplitudes(best.x)
         self.amplitude_jt[(self._local_j > 0) | np.isin(self.names, "crossover")] *= CAUTION
 
     def _along(self, name: str) -> Floats:
         curve = self.curve
-        if "surface" not in name or curve.origin is None:
+        # Where N lags behind the speed, the typical s is itself still far from its limit.
+        if "surface" not in name or curve.origin is None or curve.expected:
             return likeness(PRIORS[name], curve.position)
         free = likeness(PRIORS[name], np.append(curve.position, curve.origin))
         return free[:-1, :-1] - 0.997 * np.outer(free[-1, :-1], free[-1, :-1])  # given 0 there
@@ -214,9 +216,9 @@ class Process:
         curve, a = self.curve, self.curve.anchors
         along_jtu = self._along_jtu * self.amplitude_jt[:, :, None] * self.amplitude_jt[:, None]
         prior_tkul = np.einsum("jtu,jkl->tkul", along_jtu[:, a:], self._size_jkl, optimize=True)
-        prior_tkul += (1 + self._excess) * curve.noise_tkul[a:]
+        prior_tkul += (1 + self.excess) * curve.noise_tkul[a:]
         count, sizes = prior_tkul.shape[:2]
-        root = linalg.cholesky(self._covariance(self.amplitude_jt, self._excess)[0], lower=True)
+        root = linalg.cholesky(self._covariance(self.amplitude_jt, self.excess)[0], lower=True)
 
         def whitened(rows: Floats) -> Floats:
             return linalg.solve_triangular(root, rows.reshape(-1, len(root)).T, lower=True).T

@@ -9,13 +9,14 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 from scipy.special import expit, softmax
+from scipy.stats import poisson
 
 import ldcore as ld
-from ldcore.extrapolation.corrections import SURFACES, Terms
-from ldcore.extrapolation.pooled import ANCHORS, position
+from ldcore.extrapolation.corrections import CREEPING, Terms, expected_step
+from ldcore.extrapolation.pooled import ANCHORS, _evidence, position
 from ldcore.extrapolation.process import Curve, Process
 from tests.panel import trial
-from tests.panel.models import DESIGN, SIZE_SETS
+from tests.panel.models import DESIGN, SIZE_SETS, Lattice, with_surface
 from tests.statistics_helpers import assert_within_errors
 
 S = np.linspace(0.12, 0.88, 9)
@@ -182,8 +183,44 @@ def test_with_the_speed_n_squared_a_term_in_one_over_n_is_expected():
     exact = ld.models.Binomial(r_inf=0.5, c=0).rate(s)
     assert_within_errors(rate, exact)
     assert np.linalg.norm(rate.value - exact) < np.linalg.norm(as_volumes.value - exact)
-    odds = []
-    for found in (rate, as_volumes):
-        weight = {fit.form: weight for weight, fit in found.fits[0].components}
-        odds.append(weight["N^-1/2"] / weight["ln(N)/N or faster"])
-    assert odds[0] == pytest.approx(odds[1] / SURFACES[1 / 2], rel=0.01)
+    leading = [found.fits[0].components[0][1].form for found in (rate, as_volumes)]
+    assert leading == ["N^-1/2", "ln(N)/N or faster"]
+
+
+def test_with_the_speed_n_log_n_a_term_in_one_over_log_n_is_expected():
+    """A Poisson number is sN with the probability exp(-s N ln(N) + O(N))."""
+    rng = np.random.default_rng(1)
+    model = Lattice(lambda n: poisson.logpmf(np.arange(n + 1), 1), lambda s: s, 0.2, 0.8)
+    runs = [run for size in (50, 100, 200, 400) for run in model.runs(size, 100_000, rng)]
+    rate = ld.rate_direct(runs, S[1:-1], speed=lambda n: n * np.log(n))
+    assert rate.reliable.all() and ": 1/ln(N) (" in rate.note
+    assert_within_errors(rate, S[1:-1])
+    assert (rate.error < np.abs([fit.values[-1] for fit in rate.fits] - S[1:-1]) / 2).all()
+
+
+@pytest.mark.parametrize(
+    ("speed", "step"),
+    [(0.5, None), (1, None), (1.2, CREEPING), (1.5, 1 / 3), (2, 1 / 2), (3, 1 / 3), (4, 1 / 4)],
+)
+def test_the_slow_term_that_a_speed_leads_us_to_expect(speed, step):
+    assert expected_step(1 / speed) == step
+
+
+def test_a_surface_whose_size_is_rounded_is_not_pure_chance():
+    """It scatters from size to size as disorder does, but always shifts s the same way."""
+    rng, s = np.random.default_rng(1), np.linspace(0.25, 0.85, 7)
+    model = with_surface(lambda n: round(n**0.5), 0.85, 0.5, (12, 18, 26, 38, 54, 76, 108))
+    rate = ld.rate_direct([run for n in model.sizes for run in model.runs(n, 30_000, rng)], s)
+    assert rate.reliable.all() and ": a random N^-1/2 (" in rate.note
+    assert_within_errors(rate, model.rate(s))
+
+
+def test_the_lead_of_a_process_that_needs_more_noise_is_discounted():
+    exact, rough = (
+        [Process(noisy_curve(1, 0.01, excess), Terms(12, 54, step)) for step in (None, 0.5)]
+        for excess in (1, 30)
+    )
+    kept = [
+        np.ptp(_evidence(two)) / np.ptp([p.log_evidence for p in two]) for two in (exact, rough)
+    ]
+    assert kept[0] > 0.9 and kept[1] < 0.2
