@@ -4,11 +4,9 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from ldcore.exceptions import InputError
-
 
 def register(commands: argparse._SubParsersAction) -> None:
-    """Add the subcommand."""
+    """Add the subcommand. Its options, but for the grid, are passed to `write_report` by name."""
     summary = "reweight your own runs, and write tables and a report"
     parser = commands.add_parser(
         "analyze",
@@ -56,22 +54,18 @@ def _run(arguments: argparse.Namespace) -> None:
     q = _grid(arguments)
     from ldcore.companion.report.write import write_report
 
-    names = ["kB", "per_site", "column", "burn_in", "period", "temperature"]
-    names += ["form", "reference_q", "speed", "scale"]
-    options = {name: getattr(arguments, name) for name in names}
-    write_report(arguments.table, arguments.out, q=q, tell=partial(print, flush=True), **options)
+    options = {k: v for k, v in vars(arguments).items() if k not in ("run", "q", "q_grid")}
+    write_report(q=q, tell=partial(print, flush=True), **options)
 
 
 def _grid(arguments: argparse.Namespace) -> list[float] | None:
     import numpy as np
 
-    from ldcore.validation import MAX_GRID, finite_list, whole_number
+    from ldcore.validation import MAX_GRID, finite_list, grid, whole_number
 
-    words = " ".join(arguments.q or []).replace(",", " ").split()
-    count = whole_number("--q-grid COUNT", arguments.q_grid[2]) if arguments.q_grid else len(words)
-    if count > MAX_GRID:
-        raise InputError(f"{count:,} values of q are more than the limit of {MAX_GRID:,}.")
     if arguments.q_grid:
+        count = whole_number("--q-grid COUNT", arguments.q_grid[2], maximum=MAX_GRID)
         low, high = finite_list("--q-grid", arguments.q_grid[:2])
         return np.linspace(low, high, count).tolist()
-    return finite_list("--q", words).tolist() if arguments.q else None
+    words = " ".join(arguments.q or []).replace(",", " ").split()
+    return grid("--q", finite_list("--q", words), MAX_GRID).tolist() if arguments.q else None

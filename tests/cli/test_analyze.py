@@ -248,6 +248,7 @@ def test_no_input_is_overwritten(tmp_path, capsys, link, listed):
     [
         (["--q", "one"], "--q must hold numbers"),
         (["--q-grid", "0", "1", "1e9"], "limit of 10,000"),
+        (["--q", "0," * 10_001], "limit of 10,000"),
         (["--reference-q", "nan"], "reference_q must be a finite number"),
         (["--out", "runs.csv/out"], "is not a folder"),
     ],
