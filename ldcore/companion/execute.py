@@ -52,33 +52,31 @@ def run_notebook(
     refuse_unknown(parameters, parameter_values(notebook), "parameter", target.name)
     target.parent.mkdir(parents=True, exist_ok=True)
     warnings.filterwarnings("ignore", "Proactor event loop")  # zmq's harmless remark on Windows
-    # An empty IPython folder: the user's profile might choose another format for the figures.
-    profile = tempfile.TemporaryDirectory(prefix="ldcore-", ignore_cleanup_errors=True)
     try:
-        notebook = papermill.execute_notebook(
-            notebook,
-            None,
-            parameters,
-            kernel_name="python3",
-            language="python",
-            progress_bar=False,
-            start_timeout=300,
-            kernel_manager_class=_own_kernel({"IPYTHONDIR": profile.name, **(env or {})}),
-            extra_arguments=[
-                "--InlineBackend.figure_formats=png",
-                *os.environ.get("LDCORE_KERNEL_ARGUMENTS", "").split(),
-            ],
-            # papermill's `cwd` would move this whole process; this moves the kernel only.
-            resources={"metadata": {"path": str((cwd or target.parent).resolve())}},
-        )
+        # An empty IPython folder: the user's profile might choose another format for the figures.
+        with tempfile.TemporaryDirectory(prefix="ldcore-", ignore_cleanup_errors=True) as profile:
+            notebook = papermill.execute_notebook(
+                notebook,
+                None,
+                parameters,
+                kernel_name="python3",
+                language="python",
+                progress_bar=False,
+                start_timeout=300,
+                kernel_manager_class=_own_kernel({"IPYTHONDIR": profile, **(env or {})}),
+                extra_arguments=[
+                    "--InlineBackend.figure_formats=png",
+                    *os.environ.get("LDCORE_KERNEL_ARGUMENTS", "").split(),
+                ],
+                # papermill's `cwd` would move this whole process; this moves the kernel only.
+                resources={"metadata": {"path": str((cwd or target.parent).resolve())}},
+            )
     except papermill.PapermillExecutionError as error:
         raise LdcoreError(
             f"{target.name} failed in cell {error.exec_count}: {error.ename}: {error.evalue}"
         ) from error
     except DeadKernelError as error:
         raise LdcoreError(f"{target.name}: the kernel died. Did memory run out?") from error
-    finally:
-        profile.cleanup()
     fold_parameters(notebook, parameters)
     for node in (notebook, *notebook.cells):
         node.metadata.pop("execution", None)
