@@ -91,14 +91,8 @@ def score(rate: RateFunction, model: SolvedModel, low: float, high: float) -> Sc
         return Score(0.0, typical, np.nan, np.nan, np.nan)
     miss, error = miss[used], rate.curve_error[used]
     distance = np.abs(np.subtract.outer(np.linspace(low, high, 401), rate.s[used])).min(axis=1)
-    numbers = (
-        np.mean(distance <= REACH),
-        typical,
-        miss.max(),
-        np.median(error),
-        np.mean(miss <= Z_95 * error),
-    )
-    return Score(*map(float, numbers))
+    reached, coverage = float(np.mean(distance <= REACH)), float(np.mean(miss <= Z_95 * error))
+    return Score(reached, typical, float(miss.max()), float(np.median(error)), coverage)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from pybtex.style.formatting.plain import Style
 from ldcore.companion.contents import Page, pages
 
 _EQUATION = re.compile(r"\$\$ *\(([\w:.-]+)\) *$", re.M)
-_EXERCISE = re.compile(r"\{exercise(?:-start)?\} *(.*)\n(?::.*\n)*?:label: *(\S+)")
+_EXERCISE = re.compile(r"\{exercise(?:-start)?\}.*\n(?::.*\n)*?:label: *(\S+)")
 _SECTION = re.compile(r"^\(([\w:.-]+)\)= *\n+(?:#+ +(.+))?", re.M)
 _TITLE = re.compile(r"^# +(.+)", re.M)
 
@@ -78,12 +78,12 @@ class References:
             self.labels[label] = self.pages[page.name] if whole_page else Target(page.name, heading)
         figures = [figure for cell in cells if (figure := figure_options(cell)).get("caption")]
         numbered = {
-            "Eq.": [("", label) for label in _EQUATION.findall(text)],
+            "Eq.": _EQUATION.findall(text),
             "Exercise": _EXERCISE.findall(text),
-            "Fig.": [("", figure.get("name", "")) for figure in figures],
+            "Fig.": [figure.get("name", "") for figure in figures],
         }
-        for kind, found in numbered.items():
-            for (_, label), number in zip(found, self.numbers(page.name), strict=False):
+        for kind, labels in numbered.items():
+            for label, number in zip(labels, self.numbers(page.name), strict=False):
                 self.labels[label] = Target(page.name, f"{kind} {number}", kind, number)
 
 
