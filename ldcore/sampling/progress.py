@@ -8,7 +8,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -79,9 +79,15 @@ class _NotebookLine:
     def flush(self) -> None:
         pass
 
-    def clear(self) -> None:
+    def close(self) -> None:
         if self._handle is not None:
             self._handle.update({"text/plain": ""}, raw=True)
+
+
+def _screen() -> AbstractContextManager[Any]:
+    """The file for progress: stderr, or in a notebook a line that is emptied at the end."""
+    in_notebook = "ipykernel.zmqshell" in sys.modules
+    return closing(_NotebookLine()) if in_notebook else nullcontext(sys.stderr)
 
 
 def is_shown(show: bool) -> bool:
@@ -95,12 +101,8 @@ def announcer(show: bool) -> Iterator[Callable[[str], None]]:
     if not is_shown(show):
         yield lambda text: None
         return
-    line = _NotebookLine() if "ipykernel.zmqshell" in sys.modules else None
-    try:
-        yield lambda text: print(text, file=line or sys.stderr)
-    finally:
-        if line:
-            line.clear()
+    with _screen() as screen:
+        yield lambda text: print(text, file=screen)
 
 
 @contextmanager
@@ -111,26 +113,20 @@ def progress_bar(
     if not is_shown(show):
         yield lambda task: None
         return
-    line = _NotebookLine() if "ipykernel.zmqshell" in sys.modules else None
     seconds = estimate_seconds(tasks, workers)
     title = f"{len(tasks)} runs"
-    if seconds > LONG:
-        title += f", {roughly(seconds)}"
-        cores = "one core" if workers == 1 else f"{workers} cores"
-        notice = f"Sampling {title} on {cores}; longer near a transition."
-        print(notice, file=line or sys.stderr)
-    bar = tqdm(
-        total=sum(task.size * task.expected_sweeps() for task in tasks),
-        desc=title,
-        bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
-        file=line or sys.stderr,
-        disable=False if line else None,
-        delay=1,
-        leave=False,
-    )
-    try:
-        yield lambda task: bar.update(task.size * task.expected_sweeps())
-    finally:
-        bar.close()
-        if line:
-            line.clear()
+    with _screen() as screen:
+        if seconds > LONG:
+            title += f", {roughly(seconds)}"
+            cores = "one core" if workers == 1 else f"{workers} cores"
+            print(f"Sampling {title} on {cores}; longer near a transition.", file=screen)
+        with tqdm(
+            total=sum(task.size * task.expected_sweeps() for task in tasks),
+            desc=title,
+            bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+            file=screen,
+            disable=None if screen is sys.stderr else False,  # a log file gets no bar
+            delay=1,
+            leave=False,
+        ) as bar:
+            yield lambda task: bar.update(task.size * task.expected_sweeps())
