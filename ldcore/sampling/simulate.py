@@ -121,11 +121,11 @@ def simulate_flat(
         the upper tail reached S = ..., at P = 1e-1...: as deep as asked
     """
     where, checked = Resources(cache, n_jobs, scheduler, progress), _checked_sizes(model, sizes)
+    asked: dict[int, int] = {}
     if sweeps is not None:  # checked before a chain is compiled
-        sweeps = {n: _per_size("sweeps", sweeps, n, 1, MAX_SWEEPS) for n in checked}.__getitem__
+        asked = {n: _per_size("sweeps", sweeps, n, 1, MAX_SWEEPS) for n in checked}
     if depth is None and issubclass(tails.chain_type(model, checked[0]), LatticeChain):
-        sweeps = 100_000 if sweeps is None else sweeps
-        runs = where.run(flat_tasks(model, sizes, sweeps, seed, windows))
+        runs = where.run(flat_tasks(model, sizes, lambda n: asked.get(n, 100_000), seed, windows))
         _warn_unsettled(runs, "They made too few round trips: raise sweeps.")
         return runs
     if windows is not None:
@@ -133,7 +133,10 @@ def simulate_flat(
     if (depth := finite_number("depth", 50 if depth is None else depth)) <= 0:
         raise InputError(f"depth must be positive, as in depth=50 for P = 1e-50; got {depth:g}.")
     seed = whole_number("seed", seed, minimum=0)
-    moves = {size: _moves(model, size, sweeps) for size in checked}
+    if asked:
+        moves = {n: asked[n] * model.sweep_length(n) for n in checked}
+    else:
+        moves = {n: 8 * tails.default_calls(model, n) for n in checked}
     tasks = [
         tails.ExploreTask(model, size, seed, side, depth * np.log(10), -np.inf, moves[size] // 8)
         for size in checked
@@ -151,12 +154,6 @@ def simulate_flat(
         message = " ".join(["Not every tail was followed to its end or to the depth.", *reasons])
         warnings.warn(message, LdcoreWarning, stacklevel=2)
     return [run for outcome in outcomes for run in outcome.runs]
-
-
-def _moves(model: Model, size: int, sweeps: PerSize | None) -> int:
-    if sweeps is None:
-        return 8 * tails.default_calls(model, size)
-    return _per_size("sweeps", sweeps, size, 1, MAX_SWEEPS) * model.sweep_length(size)
 
 
 def exponential_tasks(
@@ -185,7 +182,7 @@ def flat_tasks(
     model: Model, sizes: ArrayLike, sweeps: PerSize, seed: int, windows: PerSize | None = None
 ) -> list[flat.FlatTask]:
     """What `simulate_flat` would run, with every argument checked."""
-    tasks = []
+    tasks, seed = [], whole_number("seed", seed, 0)
     for size in _checked_sizes(model, sizes):
         default = max(1, round(size / NODES_PER_WINDOW))
         count = _per_size("windows", default if windows is None else windows, size, 1, np.inf)
@@ -193,9 +190,7 @@ def flat_tasks(
             raise InputError(f"windows must be at most {max(1, size // 8)} at size {size}.")
         share = _per_size("sweeps", sweeps, size, 3 * count, MAX_SWEEPS) // count
         for low, high in flat.windows(size, count):
-            tasks.append(
-                flat.FlatTask(model, size, whole_number("seed", seed, 0), low, high, share)
-            )
+            tasks.append(flat.FlatTask(model, size, seed, low, high, share))
     return tasks
 
 
