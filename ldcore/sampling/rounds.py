@@ -144,18 +144,18 @@ class Rounds:
         """
         spans, tail = self._cut(count), self._weighted(count)
         each, trip = moves / (2 * count), max((self._lengths.sum() / count) ** 2, 100)
-        stride = 2 ** int(
-            np.log2(max(trip * count / (density * len(tail.knots)), each / 50_000, 1))
-        )
+        apart = max(trip * count / (density * len(tail.knots)), each / 50_000, 1)
+        stride = 2 ** int(np.log2(apart))
         burn_in = int(min(0.5 * trip, 0.2 * each))
         task, curve = self._task, (tuple(tail.knots), tuple(tail.weights))
         settings = task.model, task.size, task.seed, task.side, curve, self._event
         records = max(int(each / stride), 100)
-        stretches = [tuple(spans[i] for i in part) for part in np.array_split(range(len(spans)), 4)]
+        parts = np.array_split(range(len(spans)), min(len(spans), 4))
+        stretches = [tuple(spans[i] for i in part) for part in parts]
         tasks = [
             WindowTask(*settings, stretch, records, stride, burn_in, self._replica + k)
             for stretch in stretches
-            for k in range(2 * bool(stretch))
+            for k in (0, 1)
         ]
         self._replica += 2
         pieces = []
