@@ -3,7 +3,7 @@
 An entry holds `values`, `log_weights` (empty for an exponential run) and `meta`, a JSON text with
 the format version, the task's key and the other fields of the run. A `BiasCurve` adds its `knots`,
 and a user's model some visited `states` with their `state_values`. The run's own `States` are
-`kept_values`, `kept_data` and `kept_nodes`. Nothing is pickled.
+`kept_values`, `kept_data`, `kept_nodes` and `kept_span`. Nothing is pickled.
 """
 
 import json
@@ -24,7 +24,7 @@ from ldcore.exceptions import CacheError, LdcoreWarning
 from ldcore.files import atomic_path
 from ldcore.runs import BiasCurve, BiasTable, Run
 from ldcore.sampling.task import Task
-from ldcore.states import States
+from ldcore.states import EVERYWHERE, States
 
 FORMAT_VERSION = 1
 _FIELDS = ("size", "q", "label", "thinning", "burn_in", "equilibrated", "round_trips")
@@ -130,8 +130,8 @@ def _unpack(entry: Any, meta: dict[str, Any]) -> Run:
     if "states" in entry:
         fields["witnesses"] = entry["states"], entry["state_values"]
     if "kept_data" in entry:
-        nodes = int(entry["kept_nodes"])
-        fields["states"] = States(entry["kept_values"], entry["kept_data"], nodes)
+        nodes, span = int(entry["kept_nodes"]), tuple(entry.get("kept_span", EVERYWHERE))
+        fields["states"] = States(entry["kept_values"], entry["kept_data"], nodes, span)
     return Run(values=entry["values"], **fields)
 
 

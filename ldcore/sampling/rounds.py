@@ -200,7 +200,7 @@ class Rounds:
             round_trips=round_trips(part.levels(values), 0, len(part.knots) - 1),
             calls=whole.calls // len(task.spans),
             witnesses=whole.witnesses if is_last else None,
-            states=replace(whole.states, span=task.event) if is_last and whole.states else None,
+            states=whole.states if is_last else None,
         )
 
     def _learn(self, used: Tail, pieces: list[tuple[Span, Run]]) -> None:

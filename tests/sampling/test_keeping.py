@@ -10,6 +10,8 @@ import ldcore as ld
 from ldcore.models import ErdosRenyi, FunctionModel, MoveModel, PersistentWeather
 from ldcore.runs import BiasCurve
 from ldcore.sampling import keeping
+from ldcore.sampling.cache import Cache
+from ldcore.sampling.exponential import ExponentialTask
 from ldcore.states import RUN_BYTES
 
 QUIET = {"n_jobs": 1, "progress": False}
@@ -75,6 +77,14 @@ def test_states_come_back_from_the_cache(name, tmp_path):
     fresh, cached = (ld.simulate(model, [8], [0.5], 50, cache=tmp_path, **QUIET) for _ in range(2))
     assert np.array_equal(fresh[0].states.data, cached[0].states.data)
     assert [value(state) for state in cached[0].states] == pytest.approx(fresh[0].states.values)
+
+
+def test_states_come_back_from_the_cache_with_their_span(tmp_path):
+    task, cache = ExponentialTask(ErdosRenyi(2), 12, 1, 0.0, 100, 10), Cache(tmp_path)
+    chain = task.model.chain(task.size, task.rng())
+    values, states = keeping.record(chain, 100, 12, task.q, span=(8, np.inf))
+    cache.store(task, ld.Run(task.size, task.q, values, states=states))
+    assert cache.load(task).states.span == (8, np.inf)
 
 
 def test_a_function_s_direct_draws_keep_their_vectors():
