@@ -13,7 +13,7 @@ import numpy as np
 
 from ldcore.models import FunctionModel
 from ldcore.models.function_chain import is_strained
-from ldcore.runs import BiasCurve, Run
+from ldcore.runs import Run
 from ldcore.sampling import ladder
 from ldcore.sampling.learning import Stop, Tail, traffic
 from ldcore.sampling.probes import SLOPE, ProbeTask
@@ -60,19 +60,17 @@ class Rounds:
     def __init__(self, task: ExploreTask, where: Resources, after: int = 0) -> None:
         """Chains with another `after` are independent of these."""
         self._task, self._where, self._replica, side = task, where, 2 * after, task.side
-        (found,) = where.run([ScoutTask(**vars(task))])
-        bias, self.stop = cast(BiasCurve, found.bias), Stop(found.stopped)
-        knots, weights = side * bias.values[::side], bias.log_weights[::side]
-        self.furthest, self.edge = side * knots[-1], task.end
-        self._tail = open_tail(side, knots, weights)
+        (found,) = where.run([scout := ScoutTask(**vars(task))])
+        way, self.stop, knot_cost = scout.read(found)
+        self._tail, self.furthest, self.edge = way, side * way.knots[-1], task.end
         if self.stop is not Stop.REACHED:
-            kept = min(BOUND, len(knots) // (3 if self.stop is Stop.ROUNDED else 1) + 1)
-            self._tail = open_tail(side, knots[:kept], weights[:kept])
+            kept = min(BOUND, len(way.knots) // (3 if self.stop is Stop.ROUNDED else 1) + 1)
+            self._tail = open_tail(side, way.knots[:kept], way.weights[:kept])
             self.edge = self._tail.knots[-1]
         inner = self.edge - self._tail.slack(self._tail.knots[-1])
         self._event = (inner, np.inf) if side > 0 else (-np.inf, -inner)
         gaps = len(self._tail.knots) - 1
-        self._lengths = np.full(gaps, np.sqrt(found.thinning / 4))
+        self._lengths = np.full(gaps, np.sqrt(knot_cost / 4))
         self._evidence, self._trips = np.full(gaps, 4 / max(gaps, 1)), np.zeros(gaps)
         self._rounds: list[list[Run]] = []
         self._last: list[Run] = []

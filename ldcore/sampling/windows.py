@@ -5,6 +5,7 @@ tail is cut into overlapping windows, and reweighting joins them. As in `learnin
 """
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,7 +51,7 @@ class ScoutTask(ExploreTask):
     """
 
     def run(self) -> Run:
-        """The weights, as for an `ExploreTask`. `thinning` is the usual cost of a knot."""
+        """What it finds, as a run that the cache can store. `read` takes that apart."""
         chain, typical, bulk = self._set_out(rng := self.rng())
         learner, costs = Learner(chain, self.side, bulk, self.calls), []
         starts, width = self.side * (typical - np.median(bulk)), np.ptp(bulk)
@@ -79,6 +80,12 @@ class ScoutTask(ExploreTask):
         run = Run(self.size, 0.0, typical, bias=bias, calls=calls, stopped=stop.value)
         usual = int(np.median(costs[:-1] or 100))
         return replace(run, thinning=usual, witnesses=chain.witnesses())
+
+    def read(self, run: Run) -> tuple[Tail, Stop, int]:
+        """The way that was found, why it leads no further, and the usual moves for one knot."""
+        bias, side = cast(BiasCurve, run.bias), self.side
+        way = open_tail(side, side * bias.values[::side], bias.log_weights[::side])
+        return way, Stop(run.stopped), run.thinning
 
 
 def _retrace(learner: Learner) -> None:
