@@ -16,7 +16,7 @@ from ldcore.sampling.exponential import MAX_THINNING, STRAINED, ExponentialTask
 from ldcore.sampling.guides import explore, settle
 from ldcore.sampling.learning import Stop
 from ldcore.sampling.workers import CacheOption, Resources
-from ldcore.validation import finite_list, finite_number, grid, size_list, whole_number
+from ldcore.validation import finite_list, grid, positive_number, size_list, whole_number
 
 PerSize = int | Callable[[int], int]
 
@@ -130,8 +130,7 @@ def simulate_flat(
         return runs
     if windows is not None:
         raise InputError("windows are for the whole range of a built-in model. Leave them out.")
-    if (depth := finite_number("depth", 50 if depth is None else depth)) <= 0:
-        raise InputError(f"depth must be positive, as in depth=50 for P = 1e-50; got {depth:g}.")
+    depth = positive_number("depth", 50 if depth is None else depth, "50 for P = 1e-50")
     seed = whole_number("seed", seed, minimum=0)
     if asked:
         moves = {n: asked[n] * model.sweep_length(n) for n in checked}
