@@ -126,12 +126,13 @@ def settle(guides: Sequence[Guide | Rung], chains: Sequence[Sequence[Run]]) -> l
             furthest = max((tail.side * run.values).max() for i in good for run in outcomes[i].runs)
             if (tail.side * guide.typical > furthest + tail.slack(furthest)).any():
                 for i in good:
-                    stopped = Stop.UNLINKED.value
-                    runs = [
-                        replace(r, equilibrated=False, stopped=stopped) for r in outcomes[i].runs
-                    ]
-                    outcomes[i] = Outcome(runs, Stop.UNLINKED)
+                    outcomes[i] = _unlinked(outcomes[i])
     return outcomes
+
+
+def _unlinked(outcome: Outcome) -> Outcome:
+    runs = [replace(run, equilibrated=False, stopped=Stop.UNLINKED.value) for run in outcome.runs]
+    return Outcome(runs, Stop.UNLINKED)
 
 
 def _reach(tail: Tail, bias: BiasCurve, values: Floats) -> str:
