@@ -110,3 +110,18 @@ def test_hdf5_without_h5py(values, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(InputError, match="pip install h5py"):
         values("a.h5")
+
+
+@pytest.mark.parametrize(
+    ("arrays", "cause"),
+    [
+        ({"x": np.zeros(300, [("E", float, 3)])}, "has 3 numbers in each row"),
+        ({"E": E, "step": np.arange(400)}, "has 300 rows, and another 400"),
+        ({"E": E + 1j}, "not real numbers"),
+    ],
+)
+@pytest.mark.parametrize("rows", ["1,", "2,", "200,250"])
+def test_a_refusal_gives_the_cause_wherever_the_rows_start(values, tmp_path, arrays, cause, rows):
+    np.savez(tmp_path / "a.npz", **arrays)
+    with pytest.raises(InputError, match=cause):
+        values("a.npz", column="E", rows=rows)

@@ -153,38 +153,40 @@ def _load(path: Path, columns: list[tuple[str, Array, Any]], wanted: Wanted) -> 
         if dtype.hasobject:
             raise InputError(f"{path} holds Python objects, which are not unpickled. Save numbers.")
     loaded = {array: np.asarray(array[-1]()) for array in arrays}
+    length = max((array.size for array in loaded.values()), default=0)
+
+    def is_used(column: int) -> bool:
+        return any(wanted.used(row, column) for row in range(length or 1))
+
     data = {}
     for c, (name, array, indices) in chosen.items():
         values = reduce(getitem, indices, loaded[array])
         if values.size <= loaded[array].size:
             data[c] = values.ravel()
-        elif wanted.used(0, c):
+        elif is_used(c):
             raise InputError(
                 f"{path}: the field {name!r} has {values.size // loaded[array].size} numbers in "
                 f"each row. Save one component apart or, of a vector, choose one such as {name}:1."
             )
     rows = max(map(len, data.values()), default=0)
-    table = {c: np.full(rows, np.nan) for c in asked if c not in data}
+    table = {c: np.full(rows, np.nan) for c in asked}
     for c, values in data.items():
         place = f"{path}: column {chosen[c][0] or c + 1!r}"
-        if len(values) not in (1, rows) and wanted.used(0, c):
+        is_real, fits = values.dtype.kind in "biuf", len(values) in (1, rows)
+        if not fits and is_used(c):
             raise InputError(
                 f"{place} has {len(values)} rows, and another {rows}. Save them apart."
             )
-        values = np.broadcast_to(values if len(values) in (1, rows) else np.nan, rows)
-        is_real = values.dtype.kind in "biuf"
-        if not is_real and asked[c] is float and wanted.used(0, c):
+        if not is_real and asked[c] is float and is_used(c):
             raise InputError(f"{place} holds {values.dtype}, not real numbers. Choose another.")
-        if asked[c] is object:
-            table[c] = values.astype(float if is_real else str)
-            continue
-        table[c] = values.astype(float) if is_real else np.full(rows, np.nan)
-        if c in wanted.counts and len(data[c]) < rows:  # it is the number of samples
-            table[c][:] = np.nan
-            continue
-        for row in np.flatnonzero(~np.isfinite(table[c])).tolist():
-            if wanted.used(row, c):
-                raise InputError(
-                    f"{place} holds {values[row]} in row {row + 1}. Correct or remove it."
-                )
+        is_total = c in wanted.counts and len(values) < rows  # the number of samples
+        if fits and asked[c] is object:
+            table[c] = np.broadcast_to(values, rows).astype(float if is_real else str)
+        elif fits and is_real and not is_total:
+            table[c][:] = values
+            for row in np.flatnonzero(~np.isfinite(table[c])).tolist():
+                if wanted.used(row, c):
+                    raise InputError(
+                        f"{place} holds {table[c][row]} in row {row + 1}. Correct or remove it."
+                    )
     return [Block(np.arange(1, rows + 1), table)] if rows else []
