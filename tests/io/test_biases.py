@@ -144,3 +144,11 @@ def test_a_name_that_suggests_the_other_sign(read, put, name):
     put("w", f"S,{name}\n0,0\n9,2\n")
     with pytest.warns(LdcoreWarning, match="is taken as the log of the weight"):
         read("size,S,bias_file\n9,1,w\n9,2,w\n")
+
+
+@pytest.mark.parametrize(
+    ("cells", "cause"), [("-5,", "k must not be negative"), ("5,0", "period must be positive")]
+)
+def test_an_impossible_window_is_refused_with_its_line(read, cells, cause):
+    with pytest.raises(InputError, match=f"t, line 3: .*{cause}"):
+        read(f"file,center,k,period\nx.dat,1,5,\nx.dat,2,{cells}\n")

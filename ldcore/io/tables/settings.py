@@ -135,10 +135,12 @@ class Row:
             raise InputError(f"{self.place}: give either a window or a bias_file, not both.")
         if is_window:
             period = self.number("period") if self.text("period") else options.period
-            if period is not None and period <= 0:
-                raise InputError(f"{self.place}: the period must be positive, got {period:g}.")
-            window = Umbrella(self.number("center"), beta * self.number("k"), period)
-            words = f", window at S = {window.center:.6g} with k = {window.k:.6g} kT"
+            center, k = self.number("center"), beta * self.number("k")
+            try:
+                window = Umbrella(center, k, period)
+            except InputError as error:
+                raise InputError(f"{self.place}: {error}") from None
+            words = f", window at S = {center:.6g} with k = {k:.6g} kT"
             return window, words + (f" and period {period:.6g}" if period else "")
         if not self.text("bias_file"):
             return None, ""
