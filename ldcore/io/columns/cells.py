@@ -16,7 +16,7 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 _FRACTION = re.compile(r"([+-]?\d+)/([1-9]\d*)", re.ASCII)
-_FORTRAN_NO_LETTER = re.compile(r"([+-]?\d?\.\d+)([+-][1-9]\d\d)")
+_FORTRAN_NO_LETTER = re.compile(r"(?P<mantissa>[+-]?\d?\.\d+)(?P<exponent>[+-][1-9]\d\d)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[,. '’])\d{3}(?:(?P=mark)\d{3})*")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _FAILED_VALUE = re.compile(
@@ -75,10 +75,8 @@ def number(cell: str, decimal: str | None = None) -> float:
             f"holds {text!r}, whose mark could be decimal or separate thousands. "
             "Save the file with decimal points and no thousands separators"
         )
-    if match := _NUMBER.fullmatch(text):
+    if match := _NUMBER.fullmatch(text) or _FORTRAN_NO_LETTER.fullmatch(text):
         value = float(f"{match['mantissa'].replace(',', '.')}e{match['exponent'] or 0}")
-    elif match := _FORTRAN_NO_LETTER.fullmatch(text):
-        value = float(f"{match[1]}e{match[2]}")
     elif match := _FRACTION.fullmatch(text):
         value = float(match[1]) / float(match[2])
     elif (match := _GROUPED.match(text)) and _is_fraction(text[match.end() :], match["mark"]):

@@ -7,7 +7,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial, reduce
 from itertools import islice
@@ -44,7 +44,7 @@ def open_columns(
     """The layout of a file, which for text `judge` finds from its first lines, and its reader."""
     kind, damage = "", _DAMAGE
     try:
-        with open_bytes(path) as stream, ExitStack() as stack:
+        with open_bytes(path) as stream:
             kind = type(stream).__module__.strip("_")
             start = stream.read(300)
             stream.seek(0)
@@ -52,11 +52,11 @@ def open_columns(
                 kind, damage = "array", (*_ARRAY_DAMAGE, zipfile.BadZipFile)  # type: ignore[assignment]
                 yield _array_columns(path, list(_arrays(path, start, stream)))
                 return
-            text = stack.enter_context(as_text(path, stream))
-            is_log = lammps.SIGNATURE.search(text.read(_HEAD_CHARACTERS))
-            text, unit = lammps.thermo_only(path, text) if is_log else (text, "")
-            layout = replace(judge(path, read_head(text)), energy_unit=unit)
-            yield layout, partial(Rows, text, layout)
+            with as_text(path, stream) as whole:
+                is_log = lammps.SIGNATURE.search(whole.read(_HEAD_CHARACTERS))
+                text, unit = lammps.thermo_only(path, whole) if is_log else (whole, "")
+                layout = replace(judge(path, read_head(text)), energy_unit=unit)
+                yield layout, partial(Rows, text, layout)
     except InputError:
         raise
     except damage as error:

@@ -68,7 +68,7 @@ def as_text(path: Path, stream: IO[bytes]) -> TextIO:
         unfinished = len(block) - last - 1 + (unfinished if last < 0 else 0)
         limits.enforce(path, size, limits.MAX_BYTES, "bytes")
         limits.enforce(path, lines, limits.MAX_SAMPLES, "lines")
-        if encoding is None and (not block.isascii() or utf8.getstate()[0]):
+        if encoding is None:
             try:
                 utf8.decode(block)
             except UnicodeDecodeError:

@@ -135,11 +135,8 @@ def _wham_layout(path: Path, head: list[str]) -> Layout | None:
     """Lines of a file, a center and a spring, unless they could be a file, a size and a q."""
     lines = [line for line in head if line.strip() and not COMMENT.match(line)]
     rows = [split(uncommented(line, BLANKS), BLANKS) for line in lines]
-    if not rows or not all(3 <= len(row) <= 7 and all(map(is_number, row[1:])) for row in rows):
-        return None
-    centers, springs = ({number(row[column]) for row in rows} for column in (1, 2))
-    like_sizes = all(center >= 1 and center.is_integer() for center in centers)
-    if is_number(rows[0][0]):
+    fits = all(3 <= len(row) <= 7 and all(map(is_number, row[1:])) for row in rows)
+    if not rows or not fits or is_number(rows[0][0]):
         return None
     if min(map(len, rows)) >= 5 and _has_two_variables(path, rows):
         raise InputError(
@@ -147,6 +144,8 @@ def _wham_layout(path: Path, head: list[str]) -> Layout | None:
             "only one variable can be analysed. If it has one, add a header that names its "
             "columns, such as: file center k time T."
         )
+    centers, springs = ({number(row[column]) for row in rows} for column in (1, 2))
+    like_sizes = all(center >= 1 and center.is_integer() for center in centers)
     if min(springs) < 0 or (like_sizes and len(centers) <= len(springs)):
         return None
     return Layout(path, 0, BLANKS, ".", 3, 5, (_WHAM,), COMMENT)

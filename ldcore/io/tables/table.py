@@ -30,11 +30,8 @@ def read_table(path: Path, options: Options) -> tuple[list[Run], list[Path]]:
         raise InputError(f"{path} has a header but no rows.")
     limits.enforce(path, len(runs), limits.MAX_RUNS, "runs")
     _warn_of_options(header, options, runs)
-    return in_one_period(runs), [
-        path,
-        *(entry.row.path("file") for entry in entries),
-        *options.biases,
-    ]
+    data_files = [entry.row.path("file") for entry in entries]
+    return in_one_period(runs), [path, *data_files, *options.biases]
 
 
 def _warn_of_options(header: Header, options: Options, runs: list[Run]) -> None:
