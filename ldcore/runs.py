@@ -30,8 +30,7 @@ class BiasTable:
         table = float_array("log_weights", self.log_weights)
         if table.ndim != 1 or not (table < np.inf).all():
             raise InputError("log_weights must be a flat list of numbers, each finite or -inf.")
-        table.flags.writeable = False
-        object.__setattr__(self, "log_weights", table)
+        _set_read_only(self, "log_weights", table)
 
     def __call__(self, values: Floats) -> Floats:
         """Look up `values`. Those that the table does not list have no weight."""
@@ -51,9 +50,7 @@ class BiasCurve:
 
     def __post_init__(self) -> None:
         for name in ("values", "log_weights"):
-            array = finite_list(name, getattr(self, name))
-            array.flags.writeable = False
-            object.__setattr__(self, name, array)
+            _set_read_only(self, name, finite_list(name, getattr(self, name)))
         if self.values.shape != self.log_weights.shape or (np.diff(self.values) <= 0).any():
             raise InputError("a BiasCurve needs increasing values of S, each with one log weight.")
 
@@ -147,8 +144,7 @@ class Run(Result):
             values, counts = _histogram(values, finite_array("counts", self.counts))
             closed = values[[0, -1]][[low < values[0], high > values[-1]]].tolist()
             object.__setattr__(self, "closed_ends", tuple(sorted({*self.closed_ends, *closed})))
-            counts.flags.writeable = False
-            object.__setattr__(self, "counts", counts)
+            _set_read_only(self, "counts", counts)
         elif values.ndim != 1 or values.size < 2:
             raise InputError(
                 f"values must be a flat list of at least 2 samples of S, got shape {values.shape}."
@@ -160,8 +156,7 @@ class Run(Result):
         stated = self.stated_inefficiency
         if stated is not None and finite_number("the inefficiency", stated) < 1:
             raise InputError(f"the inefficiency must be 1 (independent) or more, got {stated}.")
-        values.flags.writeable = False
-        object.__setattr__(self, "values", values)
+        _set_read_only(self, "values", values)
         object.__setattr__(self, "size", whole_number("size", self.size))
         object.__setattr__(self, "q", finite_number("q", self.q) + 0.0)  # -0.0 becomes 0.0
 
@@ -292,17 +287,19 @@ def without_rounding_noise(value_u: Floats, count_u: Floats) -> tuple[Floats, Fl
     return value_u[np.append(real, True)], np.add.reduceat(count_u, np.flatnonzero(np.r_[1, real]))
 
 
+def _set_read_only(record: object, field: str, array: Floats) -> None:
+    array.flags.writeable = False
+    object.__setattr__(record, field, array)
+
+
 def _within_walls(values: Floats, low: float, high: float) -> Floats:
     """Put back values that rounding to a few decimals has pushed just beyond a wall."""
     inside = values.clip(low, high)
     beyond = np.abs(inside - values).max()
-    if (
-        beyond
-        and len(distinct := np.unique(values)) > 100
-        and 2 * beyond <= np.diff(distinct).min()
-    ):
-        return inside
-    return values
+    if not beyond:
+        return values
+    distinct = np.unique(values)
+    return inside if len(distinct) > 100 and 2 * beyond <= np.diff(distinct).min() else values
 
 
 def _histogram(values: Floats, counts: Floats) -> tuple[Floats, Floats]:

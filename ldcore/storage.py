@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import cache, partial
 from importlib import import_module, metadata
+from operator import attrgetter
 from pathlib import Path
 from types import MethodType
 from typing import Any
@@ -135,9 +136,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 def _build(kind: str, parts: list[Any]) -> Any:
     if kind in _BUILD:
         return _BUILD[kind](*parts)
-    known: Any = import_module(KNOWN[kind])
-    for name in kind.split("."):
-        known = getattr(known, name)
+    known = attrgetter(kind)(import_module(KNOWN[kind]))
     if not isinstance(known, type):
         return known
     record = known(**parts[0])
