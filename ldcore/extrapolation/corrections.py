@@ -72,17 +72,20 @@ SURFACES = {
 against `expected_step`, whose own odds are 1."""
 
 
-def expected_step(size_power: float) -> float | None:
-    """The slow term that is no surprise if N grows as v^size_power, or None.
+def expected_step(sizes: Floats, speeds: Floats) -> float | None:
+    """The slow term that is no surprise under these speeds, or None.
 
     Under a speed faster than N, the plain corrections 1/N and N/v are slow. With v = N ln(N) the
-    second is 1/ln(N).
+    second is 1/ln(N). The power of N comes from slopes, so that v = N - 1 counts as N.
     """
-    if size_power > 0.95:
+    slopes, middles = np.diff(speeds) / np.diff(sizes), sizes[1:] + sizes[:-1]
+    power = 1 + np.log(slopes[-1] / slopes[0]) / np.log(middles[-1] / middles[0])
+    if power < 1.05:
         return None
-    if size_power > 0.7:
+    if power < 1.4:
         return CREEPING
-    return min(1 / 2, 1 / 3, 1 / 4, key=lambda step: abs(step - min(size_power, 1 - size_power)))
+    slower = min(1 / power, 1 - 1 / power)
+    return min(1 / 2, 1 / 3, 1 / 4, key=lambda step: abs(step - slower))
 
 
 @dataclass(frozen=True)

@@ -151,7 +151,6 @@ class Survey:
         kept = (reliable | (not self.sound)) & (held_bars > 0).all(axis=1)
         if kept.sum() < FEWEST_ANCHORS:
             return fits, found
-        size_power = self._power(np.array([e.size for e in sizes.ensembles]), first=-2)
         fitted = np.flatnonzero((np.isfinite(values).sum(axis=1) >= 4) & (bars > 0).any(axis=1))
         for start in range(0, len(fitted), POINTS_AT_ONCE):
             t = fitted[start : start + POINTS_AT_ONCE]
@@ -168,7 +167,7 @@ class Survey:
                 prefactor=self._prefactor(),
                 origin=None if quantity == "mean" else position[-1],
                 unit=self._unit_of_mean() if quantity == "mean" else 1.0,
-                expected=expected_step(size_power),
+                expected=expected_step(np.array([e.size for e in sizes.ensembles]), sizes.speeds),
             )
             some, found = pooled.pooled_fits(curve, found)
             for index, fit in zip(t, some, strict=True):
@@ -198,12 +197,9 @@ class Survey:
 
     def _prefactor(self) -> float:
         """A Gaussian peak gives P(S) the factor sqrt(v)/b, and Psi none."""
-        return self._power(self.sizes.scales) - 0.5 if self.variable == "s" else 0.0
-
-    def _power(self, growing: Floats, first: int = 0) -> float:
-        """The power of the speed as which something grows, from the size of index `first` on."""
-        logs = np.log([growing, self.sizes.speeds])
-        return float(np.divide(*(logs[:, -1] - logs[:, first])))
+        scale, speed = np.log([self.sizes.scales, self.sizes.speeds])
+        power = (scale[-1] - scale[0]) / (speed[-1] - speed[0])
+        return power - 0.5 if self.variable == "s" else 0.0
 
 
 def _unsettled(fit: Fit) -> Fit:

@@ -198,12 +198,12 @@ def test_with_the_speed_n_log_n_a_term_in_one_over_log_n_is_expected():
     assert (rate.error < np.abs([fit.values[-1] for fit in rate.fits] - S[1:-1]) / 2).all()
 
 
-@pytest.mark.parametrize(
-    ("speed", "step"),
-    [(0.5, None), (1, None), (1.2, CREEPING), (1.5, 1 / 3), (2, 1 / 2), (3, 1 / 3), (4, 1 / 4)],
-)
-def test_the_slow_term_that_a_speed_leads_us_to_expect(speed, step):
-    assert expected_step(1 / speed) == step
+@pytest.mark.parametrize("n", [np.array([6, 8, 12, 16]), np.array([100, 300, 1000, 10_000])])
+def test_the_slow_term_that_a_speed_leads_us_to_expect(n):
+    for speeds in np.log(n), n**0.5, n, 3 * n, n - 1, n + 5:
+        assert expected_step(n, speeds) is None
+    faster = n * np.log(n), n**1.5, n**2, n * (n - 1) / 2, n**3, n**4
+    assert [expected_step(n, v) for v in faster] == [CREEPING, 1 / 3, 1 / 2, 1 / 2, 1 / 3, 1 / 4]
 
 
 def test_a_surface_whose_size_is_rounded_is_not_pure_chance():
