@@ -71,19 +71,25 @@ class Rounding:
         return False
 
     def within_bins(self, observable: Observable, tilt: Carriers, mean: Average) -> Reasons:
-        """Flag the means that rest on how an observable varies within bins, as a bound does."""
-        is_shifted_t = np.full(len(tilt.q_t), False)
-        if self._histograms and not self._is_exact:
-            value_u = self._influence.pool.value_u
-            width = np.median(np.diff(self._histograms[0].values))
-            at = value_u + width * np.linspace(-0.49, 0.49, 15)[:, None]
-            with np.errstate(all="ignore"):
-                o_ju = np.array([observable(row) for row in at], dtype=float)
-                log_u = np.log(np.abs(np.nan_to_num((o_ju - o_ju[7]).mean(axis=0), posinf=0)))
-            if np.isfinite(log_u).any():
-                log_shift_t = Tilt(tilt.mixture, tilt.q_t, log_u).log_z_t - tilt.log_z_t
-                is_shifted_t = np.exp(log_shift_t - mean.log_size_t) > mean.error_t
-        return reason_where(is_shifted_t, WIDE)
+        """Flag the means that rest on how an observable varies within bins, or jumps between two.
+
+        A sum over centres that starts at a jump misses 1/24 of the step of the law there.
+        """
+        shift_t = np.zeros(len(tilt.q_t))
+        if not self._histograms or self._is_exact:
+            return reason_where(shift_t > 0, WIDE)
+        value_u = self._influence.pool.value_u
+        width = np.median(np.diff(self._histograms[0].values))
+        at = value_u + width * np.linspace(-0.49, 0.49, 15)[:, None]
+        with np.errstate(all="ignore"):
+            o_ju = np.array([observable(row) for row in at], dtype=float)
+            jumps = (o_ju[0, 1:] - o_ju[-1, :-1]) * (np.diff(value_u) < 1.5 * width)
+            changes = np.abs((o_ju - o_ju[7]).mean(axis=0)), np.diff(np.r_[0, jumps, 0]) / 24
+            for change_u in filter(np.any, np.nan_to_num(changes, posinf=0, neginf=0)):
+                carriers = Tilt(tilt.mixture, tilt.q_t, np.log(np.abs(change_u)))
+                size_t = np.exp(carriers.log_z_t - tilt.log_z_t - mean.log_size_t)
+                shift_t += size_t * np.abs(carriers.average(np.sign(change_u)))
+        return reason_where(shift_t > mean.error_t, WIDE)
 
     @cached_property
     def _changes(self) -> tuple[Floats, Floats]:

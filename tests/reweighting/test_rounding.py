@@ -118,3 +118,16 @@ def test_an_empty_bin_shows_that_the_law_ends_and_is_kept_in_files(tmp_path):
     for run in whole, *ld.read_runs(tmp_path / "runs.csv"), ld.load(tmp_path / "run.npz"):
         mean = ld.reweight([run]).mean(0)
         assert mean.reliable and misses(mean, 0.5) < 4
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(("width", "is_fine"), [(0.02, True), (0.4, False)])
+def test_a_steep_tail_from_the_edge_of_a_bin(width, is_fine, side):
+    """The sum over centres falls short by 1/24 of the squared step of ln P: 0.001 or 0.4."""
+    rng, edges = np.random.default_rng(1), np.arange(-16, 16.001, width)
+    centres, biases = edges[:-1] + width / 2, side * np.arange(10)
+    counts = [np.histogram(rng.normal(q, 1, 10_000), edges)[0] for q in biases]
+    runs = [ld.Run(1, q, centres, counts=c) for q, c in zip(biases, counts, strict=True)]
+    tail = ld.reweight(runs).log_tail(**{"above" if side > 0 else "below": side * 8})
+    assert tail.reason == ("" if is_fine else "the bins are too wide")
+    assert (abs(tail.value - stats.norm.logsf(8)) < 4 * tail.error) == is_fine
