@@ -151,7 +151,17 @@ class Smoother:
         information = seen[0] * ((_POWERS[:3] * share) @ _POWERS[:3].T + 1e-12 * np.eye(3))
         terms_u = weighted_uj @ np.linalg.solve(information, here)
         worth = min(1 / (count_u @ terms_u**2), 3 * close) / self.pool.repeats
-        return Point(log, index, terms_u, worth)
+        return Point(log, index, terms_u, min(worth, self._beyond(at)))
+
+    def _beyond(self, at: float) -> float:
+        """The samples from `at` to their nearer end. A law may vanish or diverge among the last."""
+        value_u, below_u = self.pool.value_u, self._below_u
+        below, above = value_u.searchsorted(at, "right"), value_u.searchsorted(at)
+        return (
+            np.inf
+            if self.pool.runs[0].period
+            else min(below_u[below], below_u[-1] - below_u[above])
+        )
 
 
 def _fit(seen: Floats, log_d: Floats) -> tuple[Floats, Floats]:

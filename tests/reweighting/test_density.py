@@ -116,3 +116,12 @@ def test_values_printed_to_significant_digits_give_the_density_on_both_sides_of_
     law = ld.reweight([run]).log_distribution([90, 99.9, 100, 101, 110])
     assert law.reliable.all()
     assert (np.abs(law.value - stats.gamma.logpdf(law.at, 100)) < 3.5 * law.error).all()
+
+
+@pytest.mark.parametrize("law", [stats.rayleigh(), stats.arcsine(), stats.chi2(1)])
+def test_a_density_that_vanishes_or_diverges_at_its_end_is_right_or_flagged_there(law):
+    rng = np.random.default_rng(1)
+    for _ in range(3):
+        found = ld.reweight([ld.Run(1, 0, law.rvs(20_000, rng))]).log_distribution()
+        assert found.reliable.mean() > 0.5
+        assert (np.abs(found.value - law.logpdf(found.at)) < 5 * found.error)[found.reliable].all()
