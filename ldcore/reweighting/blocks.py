@@ -63,15 +63,16 @@ class Blocks:
     def inefficiency(self, r: int, sum_bt: Floats, square_t: Floats) -> Floats:
         """The variance of the sum of h over run r, over what independent samples would give.
 
-        It is taken again from ever longer blocks, which count if they show clearly more.
+        It is taken again from ever longer blocks, which count if they show clearly more. Once some
+        have, the memory is known to be long, and any further rise counts.
         """
         n, excess_bt = self._lengths[r].sum(), self.excess(r, sum_bt)
-        actual_t = _variance_of_sum(excess_bt)
+        actual_t = shortest_t = _variance_of_sum(excess_bt)
         while len(excess_bt) >= 40:
             excess_bt = np.add.reduceat(excess_bt, np.arange(0, len(excess_bt), 4))
             longer_t = _variance_of_sum(excess_bt)
-            is_more_t = longer_t > actual_t * (1 + 6 / np.sqrt(len(excess_bt)))
-            actual_t = np.where(is_more_t, longer_t, actual_t)
+            is_more_t = longer_t > shortest_t * (1 + 6 / np.sqrt(len(excess_bt)))
+            actual_t = np.maximum(actual_t, longer_t * is_more_t)
         independent_t = square_t - sum_bt[self._starts[r] : self._starts[r + 1]].sum(0) ** 2 / n
         varies_t = independent_t > 1e-10 * square_t
         ratio_t = np.full_like(actual_t, self._g[r])
