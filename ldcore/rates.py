@@ -192,7 +192,7 @@ def rate_direct(
     require_sizes([ensemble.size for ensemble in sizes.ensembles], form)
     grid = np.sort(np.linspace(*sizes.common_range(), 41)) if s is None else fit_points("s", s)
     survey = Survey(sizes, "s", grid)
-    limit, fits, found = survey.limit("log_distribution", grid, form, errors)
+    limit, fits, found = survey.limit_of_rate(grid, form, errors)
     reason, note = _judge_scaling(survey, grid, found)
     reason = join_reasons(limit.reason, reason, _negative(limit.value, limit.error))
     points = grid, np.zeros_like(grid), limit.value, limit.error, limit.error

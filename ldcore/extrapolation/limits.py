@@ -132,6 +132,30 @@ class Survey:
             reason = join_reasons(reason, reason_where(outside, "outside the possible range of s"))
         return Limit(Estimate(self.variable, at, value, error, reason), fits, found)
 
+    def limit_of_rate(self, at: Floats, form: FormLike, errors: str) -> Limit:
+        """`limit` of I(s; N), checked against the fact that the least value of I(s) is 0.
+
+        A second peak that slowly fades changes the normalisation at every s alike, and passes for
+        part of the limit. Nothing else shows that, so the distance from 0 is added to the bars.
+        """
+        if form != "auto" or not self.sound:
+            return self.limit("log_distribution", at, form, errors)
+        count = len(at)
+        whole, fits, found = self.limit("log_distribution", np.r_[at, self._peak()], form, errors)
+        offset = _offset(fits[count:])
+        fits = tuple(replace(fit, error=float(np.hypot(fit.error, offset))) for fit in fits[:count])
+        error = np.array([fit.error for fit in fits])
+        return Limit(
+            Estimate("s", at, whole.value[:count], error, whole.reason[:count]), fits, found
+        )
+
+    def _peak(self) -> Floats:
+        """Points across the highest peak at the largest size, down to 1/e of its height."""
+        rise = self.sizes.speeds[-1] * (self._values[:, -1] - self._values[:, -1].min())
+        low = self.grid[(rise > 1) & (self.grid < self.origin)].max(initial=self.grid[0])
+        high = self.grid[(rise > 1) & (self.grid > self.origin)].min(initial=self.grid[-1])
+        return np.linspace(low, high, 11)
+
     def _pooled(
         self,
         quantity: Quantity,
@@ -200,6 +224,13 @@ class Survey:
         scale, speed = np.log([self.sizes.scales, self.sizes.speeds])
         power = (scale[-1] - scale[0]) / (speed[-1] - speed[0])
         return power - 0.5 if self.variable == "s" else 0.0
+
+
+def _offset(peak: tuple[Fit, ...]) -> float:
+    """By how much the least of these limits clearly misses 0. A lower one may lie past an end."""
+    t = int(np.argmin([fit.value for fit in peak]))
+    least = peak[t].value if 0 < t < len(peak) - 1 else min(peak[t].value, 0)
+    return float(np.sqrt(np.fmax(least**2 - (1.5 * peak[t].error) ** 2, 0)))
 
 
 def _unsettled(fit: Fit) -> Fit:

@@ -16,7 +16,7 @@ from ldcore.extrapolation.corrections import CREEPING, Terms, expected_step
 from ldcore.extrapolation.pooled import ANCHORS, _evidence, position
 from ldcore.extrapolation.process import Curve, Process
 from tests.panel import trial
-from tests.panel.models import DESIGN, SIZE_SETS, Lattice, with_surface
+from tests.panel.models import DESIGN, SIZE_SETS, Lattice, curie_weiss, with_surface
 from tests.statistics_helpers import assert_within_errors
 
 S = np.linspace(0.12, 0.88, 9)
@@ -224,3 +224,18 @@ def test_the_lead_of_a_process_that_needs_more_noise_is_discounted():
         np.ptp(_evidence(two)) / np.ptp([p.log_evidence for p in two]) for two in (exact, rough)
     ]
     assert kept[0] > 0.9 and kept[1] < 0.2
+
+
+@pytest.mark.parametrize(
+    ("beta", "field", "most"), [(1.2, 0.01, 80), (1.5, 0.02, 160), (1.1, 0, 400)]
+)
+def test_a_second_peak_that_slowly_fades_shifts_no_curve_beyond_its_bars(beta, field, most):
+    """A Curie-Weiss magnet just below its critical point. Only min I = 0 shows the shift."""
+    magnet, rng = curie_weiss(beta), np.random.default_rng(1)
+    model = replace(magnet, log_law=lambda n: magnet.log_law(n) + 2 * field * np.arange(n + 1))
+    fine = np.linspace(0, 1, 10_001)
+    exact = magnet.rate(S) - 2 * field * S - (magnet.rate(fine) - 2 * field * fine).min()
+    rate = ld.rate_direct([r for k in (8, 4, 2, 1) for r in model.runs(most // k, 200_000, rng)], S)
+    assert rate.reliable.all()
+    assert (np.abs(rate.value - exact) < 3 * rate.error).all()
+    assert rate.error.tolist() == [fit.error for fit in rate.fits]
