@@ -138,10 +138,10 @@ class Survey:
         A second peak that slowly fades changes the normalisation at every s alike, and passes for
         part of the limit. Nothing else shows that, so the distance from 0 is added to the bars.
         """
-        if form != "auto" or not self.sound:
+        if form != "auto" or not self.sound or not (peak := self._peak()).size:
             return self.limit("log_distribution", at, form, errors)
         count = len(at)
-        whole, fits, found = self.limit("log_distribution", np.r_[at, self._peak()], form, errors)
+        whole, fits, found = self.limit("log_distribution", np.r_[at, peak], form, errors)
         offset = _offset(fits[count:])
         fits = tuple(replace(fit, error=float(np.hypot(fit.error, offset))) for fit in fits[:count])
         error = np.array([fit.error for fit in fits])
@@ -150,11 +150,15 @@ class Survey:
         )
 
     def _peak(self) -> Floats:
-        """Points across the highest peak at the largest size, down to 1/e of its height."""
+        """Points across the highest peak at the largest size, down to 1/e of its height.
+
+        There are none if the grid ends before that, since the least rate may then lie outside it.
+        """
         rise = self.sizes.speeds[-1] * (self._values[:, -1] - self._values[:, -1].min())
-        low = self.grid[(rise > 1) & (self.grid < self.origin)].max(initial=self.grid[0])
-        high = self.grid[(rise > 1) & (self.grid > self.origin)].min(initial=self.grid[-1])
-        return np.linspace(low, high, 11)
+        lows, highs = (
+            self.grid[(rise > 1) & (side * (self.grid - self.origin) > 0)] for side in (-1, 1)
+        )
+        return np.linspace(lows[-1], highs[0], 11) if lows.size and highs.size else np.empty(0)
 
     def _pooled(
         self,

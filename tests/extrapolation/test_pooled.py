@@ -13,8 +13,10 @@ from scipy.stats import poisson
 
 import ldcore as ld
 from ldcore.extrapolation.corrections import CREEPING, Terms, expected_step
+from ldcore.extrapolation.limits import Survey
 from ldcore.extrapolation.pooled import ANCHORS, _evidence, position
 from ldcore.extrapolation.process import Curve, Process
+from ldcore.reweighting.sizes import Sizes
 from tests.panel import trial
 from tests.panel.models import DESIGN, SIZE_SETS, Lattice, curie_weiss, with_surface
 from tests.statistics_helpers import assert_within_errors
@@ -239,3 +241,13 @@ def test_a_second_peak_that_slowly_fades_shifts_no_curve_beyond_its_bars(beta, f
     assert rate.reliable.all()
     assert (np.abs(rate.value - exact) < 3 * rate.error).all()
     assert rate.error.tolist() == [fit.error for fit in rate.fits]
+
+
+def test_only_a_whole_peak_is_held_to_a_least_rate_of_zero():
+    """A walk most often returns a few times only, so its peak lies at the end of the range."""
+    peaks = []
+    for name in "coins", "returns of a walk":
+        speeds = np.array(list(ensembles(name)), float)
+        peaks.append(Survey(Sizes(list(ensembles(name).values()), speeds, speeds), "s", S)._peak())
+    assert peaks[0][0] < 0.3 < peaks[0][-1] and np.ptp(peaks[0]) < 0.1
+    assert not peaks[1].size
