@@ -63,8 +63,8 @@ class Blocks:
     def inefficiency(self, r: int, sum_bt: Floats, square_t: Floats) -> Floats:
         """The variance of the sum of h over run r, over what independent samples would give.
 
-        It is taken again from ever longer blocks, which count if they show clearly more. Once some
-        have, the memory is known to be long, and any further rise counts.
+        It is taken again from ever longer blocks, which count if they show clearly more than the
+        shortest.
         """
         n, excess_bt = self._lengths[r].sum(), self.excess(r, sum_bt)
         actual_t = shortest_t = _variance_of_sum(excess_bt)

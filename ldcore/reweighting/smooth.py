@@ -155,13 +155,11 @@ class Smoother:
 
     def _beyond(self, at: float) -> float:
         """The samples from `at` to their nearer end. A law may vanish or diverge among the last."""
+        if self.pool.runs[0].period:
+            return np.inf
         value_u, below_u = self.pool.value_u, self._below_u
         below, above = value_u.searchsorted(at, "right"), value_u.searchsorted(at)
-        return (
-            np.inf
-            if self.pool.runs[0].period
-            else min(below_u[below], below_u[-1] - below_u[above])
-        )
+        return min(below_u[below], below_u[-1] - below_u[above])
 
 
 def _fit(seen: Floats, log_d: Floats) -> tuple[Floats, Floats]:
