@@ -61,11 +61,12 @@ def _run(arguments: argparse.Namespace) -> None:
 def _grid(arguments: argparse.Namespace) -> list[float] | None:
     import numpy as np
 
-    from ldcore.validation import MAX_GRID, finite_list, grid, whole_number
+    from ldcore.rates import fit_points
+    from ldcore.validation import MAX_GRID, finite_list, whole_number
 
     if arguments.q_grid:
         count = whole_number("--q-grid COUNT", arguments.q_grid[2], maximum=MAX_GRID)
         low, high = finite_list("--q-grid", arguments.q_grid[:2])
         return np.linspace(low, high, count).tolist()
     words = " ".join(arguments.q or []).replace(",", " ").split()
-    return grid("--q", finite_list("--q", words), MAX_GRID).tolist() if arguments.q else None
+    return fit_points("--q", words).tolist() if arguments.q else None
