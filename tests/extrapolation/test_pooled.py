@@ -12,9 +12,9 @@ from scipy.special import expit, softmax
 from scipy.stats import poisson
 
 import ldcore as ld
-from ldcore.extrapolation.corrections import CREEPING, Terms, expected_step
+from ldcore.extrapolation.corrections import CREEPING, SURFACES, Terms, expected_step
 from ldcore.extrapolation.limits import Survey
-from ldcore.extrapolation.pooled import ANCHORS, _evidence, position
+from ldcore.extrapolation.pooled import ANCHORS, _evidence, pooled_fits, position
 from ldcore.extrapolation.process import Curve, Process
 from ldcore.reweighting.sizes import Sizes
 from tests.panel import trial
@@ -187,6 +187,15 @@ def test_with_the_speed_n_squared_a_term_in_one_over_n_is_expected():
     assert np.linalg.norm(rate.value - exact) < np.linalg.norm(as_volumes.value - exact)
     leading = [found.fits[0].components[0][1].form for found in (rate, as_volumes)]
     assert leading == ["N^-1/2", "ln(N)/N or faster"]
+
+
+def test_an_expected_term_changes_the_odds_by_its_prior_alone():
+    """Without an origin, the evidence is the same whatever is expected."""
+    odds = []
+    for expected in 1 / 2, None:
+        found = pooled_fits(replace(noisy_curve(1, 0.1), expected=expected))[1]
+        odds.append(found["N^-1/2"] / found["ln(N)/N or faster"])
+    assert odds[0] == pytest.approx(odds[1] / SURFACES[1 / 2] / SURFACES[None], rel=0.01)
 
 
 def test_with_the_speed_n_log_n_a_term_in_one_over_log_n_is_expected():
