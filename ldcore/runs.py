@@ -169,7 +169,10 @@ class Run(Result):
 
     @property
     def inefficiency(self) -> float:
-        """How many consecutive samples are worth one independent sample."""
+        """How many consecutive samples are worth one independent sample.
+
+        If S has a heavy tail, and its ranks have a longer memory than its values, it is theirs.
+        """
         return self._memory.inefficiency
 
     @cached_property

@@ -19,6 +19,10 @@ TINY = np.finfo(float).tiny
 CLEARLY = 1.3
 """A second way to measure the memory counts if it finds this many times more than the first."""
 
+HEAVY = 0.65
+"""The mean distance from the mean is 0.80 standard deviations for a normal law, and 0.74 for an
+exponential one. A series with less than this has a heavy tail."""
+
 
 class Memory(NamedTuple):
     """How a series remembers its past.
@@ -66,22 +70,34 @@ def statistical_inefficiency(series: ArrayLike) -> float:
         >>> round(ld.statistical_inefficiency(np.repeat(independent, 5)))
         5
     """
-    return memory(series).inefficiency
-
-
-def memory(series: ArrayLike) -> Memory:
-    """Measure the memory of a series at any lag."""
     x = np.asarray(series, dtype=float)
+    return _memory_of(x, x).inefficiency
+
+
+def memory(series: Floats) -> Memory:
+    """Measure the memory of a series at any lag, and in its ranks too if it has a heavy tail.
+
+    A few huge values then make all of its variance, and hide how slowly the others change.
+    """
+    own, distance = _memory_of(series, series), np.abs(series - series.sum() / len(series))
+    if distance.sum() ** 2 >= HEAVY**2 * len(series) * (distance @ distance):
+        return own
+    ranked = _memory_of(series, np.sort(series).searchsorted(series).astype(float))
+    return ranked if ranked.slowest > CLEARLY * own.slowest else own
+
+
+def _memory_of(series: Floats, x: Floats) -> Memory:
+    """As it shows in x, a function of the samples."""
     if len(x) < 2 or _is_plainly_independent(x):
-        return Memory(x, 1.0, 1.0)
+        return Memory(series, 1.0, 1.0)
     rho = autocorrelation(x)
     g, walkers = _checked_sum(x, rho), _walkers(rho)
     if walkers > 1:
-        unravelled = x[np.argsort(np.arange(len(x)) % walkers, kind="stable")]
-        if (of_walkers := _checked_sum(unravelled)) > CLEARLY * _sum_of_pairs(rho):
-            x, g = unravelled, max(g, of_walkers)
+        order = np.argsort(np.arange(len(x)) % walkers, kind="stable")
+        if (of_walkers := _checked_sum(x[order])) > CLEARLY * _sum_of_pairs(rho):
+            series, x, g = series[order], x[order], max(g, of_walkers)
     of_distance = _checked_sum(np.abs(x - x.mean()))
-    return Memory(x, g, of_distance if of_distance > CLEARLY * g else g)
+    return Memory(series, g, of_distance if of_distance > CLEARLY * g else g)
 
 
 def initial_sum(series: ArrayLike) -> float:
@@ -139,6 +155,12 @@ def _is_plainly_independent(x: Floats) -> bool:
 
 def round_trips(series: ArrayLike, low: float, high: float) -> int:
     """How often a series went from one end of [low, high] to the other and back."""
+    return len(trip_times(series, low, high)) - 1
+
+
+def trip_times(series: ArrayLike, low: float, high: float) -> np.ndarray:
+    """The samples that each of its `round_trips` took, and then those of the unfinished one."""
     x = np.asarray(series)
-    at_top = x[(x <= low) | (x >= high)] >= high
-    return int(np.count_nonzero(at_top[1:] != at_top[:-1]) // 2)
+    at_end = np.flatnonzero((x <= low) | (x >= high))
+    turns = at_end[1:][np.diff(x[at_end] >= high)]
+    return np.diff(np.r_[0, turns[1::2], len(x)])

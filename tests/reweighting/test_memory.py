@@ -43,6 +43,20 @@ def test_errors_match_the_scatter(name):
     assert np.abs(np.log(ratio)).max() < SIGMAS / np.sqrt(2 * repeats), ratio
 
 
+@pytest.mark.parametrize("name", ["8 walkers", "one chain"])
+@pytest.mark.parametrize("rising", [lambda x: np.exp(8 * x), lambda x: x**25, np.tanh])
+def test_a_rising_function_of_s_has_the_same_error_in_its_tail(name, rising):
+    """In a heavy tail, a few spikes make all the variance and seem to have no memory."""
+    rng = np.random.default_rng(1)
+    for _ in range(10):
+        x = SERIES.get(name, lambda rng: ar1(rng, 8000, 0.9))(rng) + 0.3 * rng.normal(size=8000)
+        plain, mapped = (
+            ld.reweight([ld.Run(1, 0, f(x))], check=False).log_tail(below=f(-1.0)).error
+            for f in (np.positive, rising)
+        )
+        assert mapped == pytest.approx(plain, rel=SIGMAS / np.sqrt(200))  # each has 200 blocks
+
+
 def test_independent_samples_are_seldom_taken_for_correlated():
     draws = np.random.default_rng(1).exponential(size=(1000, 500))
     assert np.mean([ld.statistical_inefficiency(x) > 1.5 for x in draws]) < 0.01
