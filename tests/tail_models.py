@@ -71,6 +71,23 @@ def rises(u):
     return count
 
 
+@numba.njit
+def spread(u):
+    """The range of the numbers. It shrinks most quickly near 0 or 1, where it has least weight."""
+    return u.max() - u.min()
+
+
+@numba.njit
+def arc(u):
+    """The same on a circle."""
+    x = np.sort(u)
+    return 1 - max(np.diff(x).max(), x[0] + 1 - x[-1])
+
+
+def log_spread_below(n, x):
+    return stats.beta(n - 1, 2).logcdf(x)
+
+
 def log_heads_above(n, k):
     return special.logsumexp(stats.binom.logpmf(np.arange(k, n + 1), n, 0.5))
 

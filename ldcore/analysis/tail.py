@@ -20,7 +20,7 @@ from ldcore.runs import Run, by_size
 from ldcore.sampling.flat import MIN_ROUND_TRIPS
 from ldcore.sampling.learning import Stop
 from ldcore.sampling.progress import LONG, announcer, roughly
-from ldcore.sampling.rounds import LadderRounds, Rounds
+from ldcore.sampling.rounds import TRAPPED, LadderRounds, Rounds
 from ldcore.sampling.snapshot import Snapshot, is_users_own
 from ldcore.sampling.tails import ExploreTask, chain_type, default_calls
 from ldcore.sampling.workers import CacheOption, Resources
@@ -163,6 +163,7 @@ def tail_probability(
 
     Args:
         f: A function of N uniform numbers that gives S, as for `FunctionModel`, or any model.
+            If its typical values span many decades, as a product's do, let it give their logarithm.
         size: The system size N.
         above: The bound of an upper tail. It belongs to the event, and so does an S that
             differs from it only by rounding. To leave a value out, go halfway to the next.
@@ -212,7 +213,7 @@ def tail_probability(
         search = int(min(search, max(limits.in_time(size) / 4, 5000)))
         task = ExploreTask(model, size, seed, side, 0.0, side * at, search)
         sampler = Rounds if issubclass(kind, WeightedChain) else LadderRounds
-        rounds = sampler(task, where, after=sum(run.calls for run in given))
+        rounds = sampler(task, where, given)
         with announcer(progress) as announce:
             job = _Job(tail, rounds, side, given, tolerance, limits, announce)
             tail = job.finish(rounds.stop is Stop.REACHED, "the score" if score else "S")
@@ -227,7 +228,8 @@ def _given(runs: Iterable[Run] | Result, model: Model, size: int) -> list[Run]:
     given = by_size(runs).get(size, []) if runs else []
     if given and is_users_own(model):
         Snapshot.take(model, size).require_own(given)
-    return [run for run in given if run.round_trips is None or run.round_trips >= MIN_ROUND_TRIPS]
+    sound = [run for run in given if run.equilibrated]
+    return [run for run in sound if run.round_trips is None or run.round_trips >= MIN_ROUND_TRIPS]
 
 
 @dataclass
@@ -250,8 +252,10 @@ class _Job:
         event = {"above" if self.side > 0 else "below": self.side * rounds.edge}
         found, runs = self._sample(event, goal)
         value, error = float(found.value), float(found.error)
-        doubts = [str(found.reason), rounds.doubt if rounds.runs() else ""]
+        doubts = [str(found.reason), rounds.doubt]
         doubts.append(missed := "" if any(doubts) else rounds.missed(runs))
+        if TRAPPED in doubts:  # the round that showed it need not be among them
+            runs = tuple(replace(run, equilibrated=False) for run in runs)
         calls = rounds.calls + sum(run.calls for run in self.given)
         tail = replace(self.tail, reason="; ".join(filter(None, doubts)), calls=calls, runs=runs)
         if not tail.reason:
@@ -278,7 +282,7 @@ class _Job:
         rounds, budget, size = self.rounds, self.budget, self.tail.size
         budget.record(size, rounds.calls)
         earlier = sum(run.calls for run in self.given)
-        if self.given:
+        if self.given and not rounds.doubt:
             found, runs = self._estimate(event)
             if found.reliable and found.error <= goal:
                 return found, runs
@@ -317,4 +321,5 @@ class _Job:
         runs = [*self.given, *self.rounds.runs()]
         stride = max(run.thinning for run in runs)
         thinned = tuple(run._thinned(stride) for run in runs)
-        return reweight(thinned).log_tail(**event), thinned
+        found = reweight(thinned).log_tail(**event)
+        return replace(found, error=found.error.clip(self.rounds.least_variance**0.5)), thinned

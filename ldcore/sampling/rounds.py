@@ -5,6 +5,7 @@ any diffusion. A tail of length L gives ln P a variance of about 2 L^2 / moves, 
 into windows. So windows are as wide as a round can afford: wide ones hide fewer slow changes.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
@@ -13,20 +14,23 @@ import numpy as np
 
 from ldcore.models import FunctionModel
 from ldcore.models.function_chain import is_strained
-from ldcore.runs import Run
+from ldcore.runs import BiasCurve, Run
 from ldcore.sampling import ladder
 from ldcore.sampling.learning import Stop, Tail, traffic
 from ldcore.sampling.probes import SLOPE, ProbeTask
 from ldcore.sampling.tails import ROUND_TRIPS, SIDES, ExploreTask
 from ldcore.sampling.windows import ScoutTask, Span, WindowTask, open_tail, window
 from ldcore.sampling.workers import Resources
-from ldcore.timeseries import round_trips
+from ldcore.timeseries import round_trips, trip_times
 
 NARROWEST = 12
 """The fewest knots in a window whose samples enter an estimate."""
 
 TRIPS = 12
 """The round trips that a chain is meant to make in a window, at least."""
+
+LAPSES = 100
+"""If a chain was once trapped, the sampling must last this many times as long as that did."""
 
 BOUND = 150
 """If the event is out of reach, only so many knots are sampled: enough for a bound of 1e-80."""
@@ -37,6 +41,11 @@ STRAINED = 0.1
 ROUNDED = (
     "P is too low, as the event needs numbers closer to 0 or 1 than double precision holds. Those "
     "near 0 are the finer: write -log(u) for -log(1 - u), or make one variable from several numbers"
+)
+
+TRAPPED = (
+    "P may be far too low, as a chain was once held much longer than usual, in states that the "
+    "chains seldom enter or leave"
 )
 
 SECOND_WAY = (
@@ -57,9 +66,10 @@ class Rounds:
         least: The moves of the shortest round.
     """
 
-    def __init__(self, task: ExploreTask, where: Resources, after: int = 0) -> None:
-        """Chains with another `after` are independent of these."""
-        self._task, self._where, self._replica, side = task, where, 2 * after, task.side
+    def __init__(self, task: ExploreTask, where: Resources, given: Sequence[Run]) -> None:
+        """The new chains are independent of those behind the `given` runs."""
+        self._task, self._where, self._given, side = task, where, given, task.side
+        self._replica, self._trap = 2 * sum(run.calls for run in given), longest_trap(given)
         (found,) = where.run([scout := ScoutTask(**vars(task))])
         way, self.stop, knot_cost = scout.read(found)
         self._tail, self.furthest, self.edge = way, side * way.knots[-1], task.end
@@ -95,10 +105,16 @@ class Rounds:
         return 2 * self._lengths.sum() ** 2 / moves if moves else np.inf
 
     @property
+    def least_variance(self) -> float:
+        """That of ln P if every round trip took as long as the longest trap; 0 without one."""
+        return self._trap and 2 * self._trap / sum(map(_moves, [self._given, *self._rounds]), 1)
+
+    @property
     def doubt(self) -> str:
         """What speaks against the runs, apart from what reweighting can see."""
-        is_crossed = self._rounds and self._trips.min(initial=np.inf) >= ROUND_TRIPS
-        return "" if is_crossed else "the chains travelled too rarely between neighbouring values"
+        if self._last and (not self._rounds or self._trips.min(initial=np.inf) < ROUND_TRIPS):
+            return "the chains travelled too rarely between neighbouring values"
+        return TRAPPED if self.least_variance > 2 / LAPSES else ""
 
     def missed(self, runs: Sequence[Run]) -> str:
         """What the chains of a function may have left out of P, however well they ran."""
@@ -128,6 +144,7 @@ class Rounds:
         count = int(np.clip(np.ceil(2 * TRIPS * total**2 / moves), 1, self._most_windows))
         pieces = self._sample(moves, count)
         self._last = [run for _, run in pieces]
+        self._trap = max(self._trap, longest_trap(self._last))
         if all(run.round_trips or not total for run in self._last):
             self._rounds.append(self._last)
             for (first, last), run in pieces:
@@ -225,19 +242,43 @@ class Rounds:
         self._lengths = np.maximum(np.sqrt(slowness), self._lengths * (trips == 0))
 
 
-def _moves(runs: list[Run]) -> int:
+def _moves(runs: Sequence[Run]) -> int:
     return sum(run.n_samples * run.thinning for run in runs)
+
+
+def longest_trap(runs: Sequence[Run]) -> float:
+    """The moves of all the runs while a trap held one of them in its window; 0 if none did.
+
+    The times of a chain's round trips fall off exponentially, or faster. So each further median
+    halves the chance of a longer one, and a trip that none in a hundred such sets would hold shows
+    states of another kind. They are entered rarely and may have most of the weight.
+    """
+    alike, windows, longest = defaultdict(list), [], 0.0
+    for run in runs:
+        if isinstance(run.bias, BiasCurve):
+            alike[run.bias.log_weights.tobytes()].append(run)
+    for chains in alike.values():
+        low, high = np.quantile(np.concatenate([run.values for run in chains]), [0.05, 0.95])
+        each = [trip_times(run.values, low, high) * run.thinning for run in chains]
+        windows.append((low, high, np.concatenate(each)))
+    usual = np.log2(100 * sum(len(times) for *_, times in windows) + 1)
+    for low, high, times in windows:
+        if times.max() > usual * np.median(times):
+            there = sum(r.thinning * np.sum((low <= r.values) & (r.values <= high)) for r in runs)
+            longest = max(longest, times.max() * _moves(runs) / there)
+    return longest
 
 
 class LadderRounds:
     """What `Rounds` does, for a chain that knows only the bias exp(q S). It predicts nothing."""
 
-    variance, wasted, doubt = 0.0, 0.0, ""
+    variance, least_variance, wasted, doubt = 0.0, 0.0, 0.0, ""
 
-    def __init__(self, task: ExploreTask, where: Resources, after: int = 0) -> None:
+    def __init__(self, task: ExploreTask, where: Resources, given: Sequence[Run]) -> None:
         rungs = sorted(ladder.explore([task], where), key=lambda rung: abs(rung.task.q))
         self._rungs = [rung for rung in rungs if rung.pilot.equilibrated] or rungs
-        self._where, self._replica, self._runs = where, after, list[Run]()
+        self._where, self._runs = where, list[Run]()
+        self._replica = sum(run.calls for run in given)
         self.stop, self.furthest = rungs[0].stop, self._rungs[-1].pilot.quantile(0.5)
         self.edge = task.end if self.stop is Stop.REACHED else task.side * self.furthest
         self.calls = self.least = sum(rung.calls for rung in rungs)

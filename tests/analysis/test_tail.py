@@ -10,6 +10,7 @@ from scipy import special, stats
 
 import ldcore as ld
 from ldcore.sampling.learning import Learner
+from ldcore.sampling.rounds import longest_trap
 from tests.panel.literature import even, two_routes
 from tests.sampling.test_tails import Coins
 from tests.tail_models import (
@@ -20,8 +21,10 @@ from tests.tail_models import (
     increasing,
     log_claims_above,
     log_heads_above,
+    log_spread_below,
     log_waiting_below,
     rises,
+    spread,
     waiting_time,
 )
 
@@ -180,6 +183,48 @@ def test_a_second_way_far_from_0_and_1_is_flagged(f, size, bound):
     """Without it, ln P is 20 and 30 too low."""
     with pytest.warns(ld.LdcoreWarning, match="second way"):
         assert not tail(f, size, above=bound, tolerance=0.3).reliable
+
+
+@pytest.mark.filterwarnings("ignore::ldcore.LdcoreWarning")
+def test_states_that_the_chains_seldom_enter_are_flagged():
+    """Most of these are over ten bars too low. About one short run in twenty sees no trap."""
+    found = [tail(spread, 10, below=1e-3, tolerance=0.3, seed=k, budget=10**7) for k in range(8)]
+    held = [t for t in found if "held much longer" in t.reason and t.log_bound == 0]
+    assert len(held) >= stats.binom.ppf(0.001, 8, 0.95)
+    assert not held[0].ensemble.log_tail(below=1e-3).reliable
+    assert spread(held[0].examples()[0]) <= 1e-3
+    assert not tail(
+        spread, 10, below=1e-3, tolerance=0.3, seed=1, budget=10**7, runs=held[0]
+    ).reliable
+
+
+def test_a_trap_that_is_entered_often_enough_costs_moves_and_no_flag():
+    assert_right(tail(spread, 8, below=0.03, tolerance=0.1), log_spread_below(8, 0.03), 0.1)
+
+
+def test_a_trap_is_timed(coins):
+    run = max(coins.runs, key=lambda run: run.n_samples)
+    stay = np.resize(run.values[(run.values > 70) & (run.values < 75)], run.n_samples)
+    held = replace(run, values=np.r_[run.values, stay])
+    assert longest_trap([run]) == 0
+    assert longest_trap([held]) == pytest.approx(len(stay) * run.thinning, rel=0.2)
+
+
+def test_the_longest_trap_sets_the_least_work_and_the_least_bar(monkeypatch):
+    monkeypatch.setattr("ldcore.sampling.rounds.longest_trap", lambda runs: 10_000 * bool(runs))
+    found = tail(heads, 20, above=18, tolerance=0.3)
+    assert found.reliable
+    assert found.calls > 100 * 10_000
+    assert found.log_error**2 > 2 * 10_000 / found.calls
+
+
+def test_a_barrier_is_no_trap():
+    """The times between its crossings are exponential, which is as uneven as sound ones get."""
+    rng, bias, alarms = np.random.default_rng(1), ld.BiasCurve([0, 1], [0, 0]), 0
+    for _ in range(300):
+        values = np.cumsum(rng.random((2, 2000)) < 0.02, axis=1) % 2
+        alarms += longest_trap([ld.Run(1, 0, one, bias=bias, thinning=1) for one in values]) > 0
+    assert alarms <= stats.binom.isf(0.001, 300, 0.01)
 
 
 def test_numbers_too_near_one_are_flagged():

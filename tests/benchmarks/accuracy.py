@@ -133,6 +133,7 @@ def given():
 
 def tails():
     print(one_tail.coverage())
+    print(one_tail.traps())
 
 
 def more():

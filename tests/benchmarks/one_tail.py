@@ -9,6 +9,7 @@ from scipy import special
 import ldcore as ld
 from tests.benchmarks.measure import table
 from tests.tail_models import (
+    arc,
     claims,
     empty_boxes,
     empty_boxes_law,
@@ -16,8 +17,10 @@ from tests.tail_models import (
     increasing,
     log_claims_above,
     log_heads_above,
+    log_spread_below,
     log_waiting_below,
     rises,
+    spread,
     waiting_time,
 )
 
@@ -102,3 +105,19 @@ def coverage(seeds=50):
         given = f"{sum(inside)} of {len(inside)}" if g else ""
         rows.append([name, f"1e{exact / np.log(10):.0f}", f"{tolerance}", *counts, given])
     return table(["event", "P", "tolerance", "ln P covered", "worst miss", "g covered"], rows)
+
+
+def traps(seeds=20):
+    rows = []
+    for name, f, size, at, exact in [
+        ("10 numbers within 0.001", spread, 10, 0.001, log_spread_below(10, 0.001)),
+        ("20 numbers within 0.01", spread, 20, 0.01, log_spread_below(20, 0.01)),
+        ("8 numbers within 0.03", spread, 8, 0.03, log_spread_below(8, 0.03)),
+        ("12 numbers on an arc of 0.02", arc, 12, 0.02, np.log(12 * 0.02**11)),
+    ]:
+        event = {"size": size, "below": at, "budget": 10**7}
+        tails = [_tail(f, event, 0.3, seed) for seed in range(1, seeds + 1)]
+        is_off = np.array([abs(t.log_value - exact) > 4 * t.log_error for t in tails])
+        is_reliable = np.array([t.reliable for t in tails])
+        rows.append([name, *(f"{n.sum()}" for n in (is_off, ~is_reliable, is_off & is_reliable))])
+    return table(["event", "over four bars off", "flagged", "off and not flagged"], rows)
