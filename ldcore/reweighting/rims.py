@@ -52,6 +52,7 @@ class Thinning(NamedTuple):
         q: The bias of the last run.
         heavy: The length of the tail, negative at the low end, if it is clearly heavier than an
             exponential one; else 0.
+        power: In such a tail, S itself rises as rank^-power.
     """
 
     end: float
@@ -60,6 +61,7 @@ class Thinning(NamedTuple):
     fit_ju: Floats
     q: float
     heavy: float
+    power: float
 
 
 class Unseen(NamedTuple):
@@ -110,22 +112,38 @@ def _tail(mixture: Mixture, u: np.ndarray, outward: int) -> Thinning | None:
     fitted, tested = rank_u.searchsorted([min(samples**0.5, 100), min(samples / 5, 2000)], "right")
     if fitted < 2:
         return None
-    heavy, excess_u = 0.0, pool.value_u[u[:tested]] - pool.value_u[u[tested]]
-    if tested > 10:  # under an exponential law, the mean square is twice the squared mean
-        mean, square = np.average([excess_u, excess_u**2], 1, pool.count_u[u[:tested]])
-        heavy = excess_u[0] * (square / mean**2 > 2.1 + 7 / np.sqrt(rank_u[tested - 1]))
+    heavy = at_end = _heavy(pool.value_u[u[: tested + 1]], pool.count_u[u[:tested]] / g, 3.5)
+    if not heavy and pool.runs[k].bias is None:  # the outermost of a short run are too few to tell
+        values, counts = (part[::-outward] for part in pool.runs[k].tally)
+        most = counts.cumsum().searchsorted(min(0.8 * pool.n_k[k], 2000 * g))
+        heavy = _heavy(values[: most + 1], counts[:most] / g, 2.5)
     u, rank_u = u[:fitted], rank_u[:fitted]
     design_ju = np.array([np.ones(fitted), np.log(max(rank_u[0], 1) / rank_u)])
     weighted_ju = design_ju * pool.count_u[u] * rank_u  # the outermost samples scatter most
     fit_ju = np.linalg.solve(weighted_ju @ design_ju.T, weighted_ju)
-    fit_ju[1] *= 1 + 2 / np.sqrt(rank_u[-1] + 1)
+    power = fit_ju[1] @ np.log(np.abs(pool.x_u[u]) + 1e-100) * bool(heavy)
+    fit_ju[1] *= (caution := 1 + 2 / np.sqrt(rank_u[-1] + 1))
     log_d_u, share_ku = pool.mix(mixture.f_k, pool.value_u[u])
     if not pool.exponential:  # further in, a bias may do what it does not do beyond the end
         inward_u = pool.value_u[u] - pool.value_u[u[0]]
         unwalled = share_ku[share_ku[:, 0] > 0, 1].sum() or 1  # the runs that can reach the end
         rise = log_d_u[1] + np.log(unwalled) - log_d_u[0]
         log_d_u = log_d_u[0] + rise * inward_u / inward_u[1]
-    return Thinning(pool.value_u[u[0]], u, log_d_u - np.log(g), fit_ju, pool.q_k[k], heavy)
+    power *= caution if at_end else 1
+    return Thinning(pool.value_u[u[0]], u, log_d_u - np.log(g), fit_ju, pool.q_k[k], heavy, power)
+
+
+def _heavy(values: Floats, counts: Floats, errors: float) -> float:
+    """The length of a tail that is heavier than an exponential one by so many errors; else 0.
+
+    Its `values` lead inward to a base, which has no count. Under an exponential law, the mean
+    square of their excess over that is twice the squared mean.
+    """
+    if len(counts) <= 10:
+        return 0.0
+    excess, total = values[:-1] - values[-1], counts.sum()
+    ratio = total * (counts @ excess**2) / (counts @ excess) ** 2
+    return float(excess[0] * (ratio > 2.1 + 2 * errors / np.sqrt(total)))
 
 
 def _rim(
@@ -210,10 +228,8 @@ def _past_tail(tilt: Tilt, tail: Thinning, log_tu: Floats) -> tuple[Floats, Floa
     last_t, distance_t = np.exp(log_last_t.clip(max=0)), np.abs(x_u[0] - tilt.mean_t)
     chance_t = (last_t * _more(k_t)).clip(max=1)
     shift_t = chance_t * (distance_t + abs(rise_u @ x_u) * (1 + _more(k_t)))
-    if tail.heavy:  # S itself rises as a power of the rank
-        shift_t += last_t * distance_t * _more(rise_u @ np.log(np.abs(x_u) + 1e-100))
-        chance_t[(tilt.q_t - tail.q) * tail.heavy > 0.01] = 1
-    return chance_t, shift_t
+    chance_t[(tilt.q_t - tail.q) * tail.heavy > 0.01] = 1
+    return chance_t, shift_t + last_t * distance_t * _more(tail.power + k_t.clip(max=0))
 
 
 def _more(k: Floats) -> Floats:

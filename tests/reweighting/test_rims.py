@@ -128,6 +128,16 @@ def test_no_bias_leads_further_into_a_heavy_tail(law):
     assert mean.reliable and abs(mean.value - law.mean()) < 4 * mean.error
 
 
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("n", [100, 300, 1000])
+def test_a_short_run_shows_a_long_tail_by_its_whole_shape(n, side):
+    """Psi diverges at q = 1. In some of these runs, the largest values give no hint of it."""
+    rng = np.random.default_rng(1)
+    for _ in range(100):
+        ensemble = ld.reweight([ld.Run(1, 0, side * rng.gamma(0.2, size=n))], check=False)
+        assert ensemble.mean(side * np.array([-0.5, 0.9])).reliable.tolist() == [True, False]
+
+
 def test_a_mean_that_does_not_exist():
     values = stats.halfcauchy.rvs(size=20_000, random_state=np.random.default_rng(1))
     assert ld.reweight([ld.Run(1, 0, values)]).mean(0).reason == "beyond the sampled range"
