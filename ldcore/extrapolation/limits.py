@@ -23,6 +23,10 @@ POINTS_AT_ONCE = 150
 FEWEST_ANCHORS = 6
 """With fewer reliable anchors there is too little to share, and each point is fitted alone."""
 
+PEAK = 2.0
+"""Within this of the top of ln P, the fluctuations are typical ones. They can have a scaling of
+their own, as where the two tails differ in speed. So only the tails can deny a limit."""
+
 UNSETTLED = 0.35
 """Beside a transition, this share of the step from the largest size to the limit is added to the
 error. A phase can converge more slowly than any of the forms, as that of many small components."""
@@ -106,7 +110,10 @@ class Survey:
         found = like.found if like else {}
         cautious = form in ("auto", "average") and self.transitions
         if form == "auto":
-            shared, found = self._pooled(quantity, at, values, bars, errors, found)
+            fit_pooled = partial(self._pooled, quantity, at, values, bars, errors)
+            shared, found = fit_pooled(found)
+            if self.variable == "s" and found.get(DIVERGENT, 0) > 0.5:
+                shared, found = tails if (tails := fit_pooled({}, PEAK))[1] else (shared, found)
             form = "auto-log" if self.variable == "s" else "auto"
         fits = tuple(
             fit or extrapolate(self.sizes.speeds, value, bar, form)
@@ -168,8 +175,12 @@ class Survey:
         bars: Floats,
         errors: str,
         found: pooled.Findings,
+        depth: float = 0.0,
     ) -> tuple[list[Fit | None], pooled.Findings]:
-        """The pooled fits. A point that is exact, or lacks nearly all values, gets None."""
+        """The pooled fits. A point that is exact, or lacks nearly all values, gets None.
+
+        With a `depth`, the anchors lie at least that far below the top of ln P at the largest size.
+        """
         fits: list[Fit | None] = [None] * len(at)
         if len(self.grid) < 3 or self.transitions:
             return fits, found
@@ -177,6 +188,8 @@ class Survey:
         anchors = np.interp(pooled.ANCHORS, share, self.grid)
         held, held_bars, reliable = _stacked(sizes.estimates(quantity, anchors, errors))
         kept = (reliable | (not self.sound)) & (held_bars > 0).all(axis=1)
+        if depth:
+            kept &= sizes.speeds[-1] * (held[:, -1] - self._values[:, -1].min()) > depth
         if kept.sum() < FEWEST_ANCHORS:
             return fits, found
         fitted = np.flatnonzero((np.isfinite(values).sum(axis=1) >= 4) & (bars > 0).any(axis=1))

@@ -1,11 +1,16 @@
 """Speeds and scales other than N."""
 
+from functools import cache
+
 import numpy as np
 import pytest
+from numpy.polynomial import laguerre
+from scipy import special
 
 import ldcore as ld
 from ldcore.extrapolation.limits import Survey
 from ldcore.reweighting.sizes import Sizes
+from tests.panel.literature import last_passage_rate
 from tests.panel.models import Lattice, coin_rate, coins
 from tests.statistics_helpers import assert_within_errors, gaussian_runs
 
@@ -86,3 +91,34 @@ def test_the_noise_of_slow_chains_is_not_taken_for_a_wrong_speed():
         ensembles = list(ld.reweight_sizes(runs).values())
         survey = Survey(Sizes(ensembles, 1.0 * sizes, 1.0 * sizes), "s", np.array([0.5]))
         assert survey.sound and not survey.contradictions({})
+
+
+@cache
+def last_passage_law(n):
+    """ln of the density of a Wishart matrix's top eigenvalue, from a Fredholm determinant."""
+    x, (y, weights) = np.linspace(4 * n - 12 * n ** (1 / 3), 7.3 * n, 1000), laguerre.laggauss(n)
+    x, log_p = x[x > 1.5 * n], []
+    for edge in x:
+        beyond = laguerre.lagvander(edge + y, n - 1) * np.exp(-edge / 2)
+        here = laguerre.lagvander(edge, n - 1)[0] * np.exp(-edge / 2)
+        inside = np.eye(n) - (beyond.T * weights) @ beyond
+        log_p.append(np.linalg.slogdet(inside)[1] + np.log(here @ np.linalg.solve(inside, here)))
+    return x, np.array(log_p)
+
+
+def upper_tail_run(n, rng):
+    x, log_p = last_passage_law(n)
+    weights = np.where(x > x[log_p.argmax()], log_p.max() - log_p, 0)
+    below = np.cumsum(special.softmax(log_p + weights))
+    values = np.interp(rng.uniform(below[0], 1, 50_000), below, x + (x[1] - x[0]) / 2)
+    bias = ld.BiasCurve(np.r_[-100, x, 100 * n], np.r_[0, weights, weights[-1]])
+    return ld.Run(n, 0, values, bias=bias)
+
+
+def test_a_peak_that_lies_on_the_side_of_another_speed_does_not_deny_the_limit():
+    """The typical s approaches 4 from below, where ln P grows as N^2."""
+    rng, s = np.random.default_rng(1), np.array([4.5, 5.5, 6.5])
+    for _ in range(5):
+        rate = ld.rate_direct([upper_tail_run(n, rng) for n in (6, 10, 14, 20, 28)], s)
+        assert rate.reliable.all()
+        assert_within_errors(rate, last_passage_rate(s))
