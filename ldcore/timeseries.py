@@ -23,6 +23,9 @@ HEAVY = 0.65
 """The mean distance from the mean is 0.80 standard deviations for a normal law, and 0.74 for an
 exponential one. A series with less than this has a heavy tail."""
 
+OUTERMOST = 2 * 10 ** np.arange(1, 7)
+"""How many of the highest, and of the lowest, samples are tested for coming in spells."""
+
 
 class Memory(NamedTuple):
     """How a series remembers its past.
@@ -30,7 +33,7 @@ class Memory(NamedTuple):
     Attributes:
         series: The samples. If walkers took turns, they now come one walker after the other.
         inefficiency: How many of the samples are worth one independent sample.
-        slowest: The same for the samples' distance from their mean, if that is more.
+        slowest: The same for their distance from the mean, or for a tail, if that is more.
     """
 
     series: Floats
@@ -75,15 +78,30 @@ def statistical_inefficiency(series: ArrayLike) -> float:
 
 
 def memory(series: Floats) -> Memory:
-    """Measure the memory of a series at any lag, and in its ranks too if it has a heavy tail.
+    """Measure the memory of a series at any lag, and in any part of its range.
 
-    A few huge values then make all of its variance, and hide how slowly the others change.
+    In a heavy tail, a few huge values make all of the variance, and hide how slowly the others
+    change. The ranks show that. And the many typical values hide that a chain lingers at rare ones.
     """
-    own, distance = _memory_of(series, series), np.abs(series - series.sum() / len(series))
-    if distance.sum() ** 2 >= HEAVY**2 * len(series) * (distance @ distance):
-        return own
-    ranked = _memory_of(series, np.sort(series).searchsorted(series).astype(float))
-    return ranked if ranked.slowest > CLEARLY * own.slowest else own
+    found, ordered = _memory_of(series, series), np.sort(series)
+    distance = np.abs(series - series.sum() / len(series))
+    if distance.sum() ** 2 < HEAVY**2 * len(series) * (distance @ distance):
+        ranked = _memory_of(series, ordered.searchsorted(series).astype(float))
+        found = ranked if ranked.slowest > CLEARLY * found.slowest else found
+    slowest = found.slowest
+    for k in OUTERMOST[OUTERMOST < len(series) / 5]:
+        for is_far in found.series <= ordered[k], found.series >= ordered[-k - 1]:
+            slowest = max(slowest, _lingering(is_far))
+    return found._replace(slowest=slowest)
+
+
+def _lingering(is_far: np.ndarray) -> float:
+    """The g of a rare event that clearly comes in spells, as for a chain of two states; else 1."""
+    count, pairs = np.count_nonzero(is_far), np.count_nonzero(is_far[1:] & is_far[:-1])
+    by_chance = count**2 / len(is_far)
+    if pairs < by_chance + 4 * by_chance**0.5 + 3:
+        return 1.0
+    return (count + pairs - 2 * by_chance) / (count - pairs)
 
 
 def _memory_of(series: Floats, x: Floats) -> Memory:

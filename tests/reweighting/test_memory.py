@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import special
 
 import ldcore as ld
 from tests.statistics_helpers import SIGMAS, ar1
@@ -55,6 +56,21 @@ def test_a_rising_function_of_s_has_the_same_error_in_its_tail(name, rising):
             for f in (np.positive, rising)
         )
         assert mapped == pytest.approx(plain, rel=SIGMAS / np.sqrt(200))  # each has 200 blocks
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_chain_that_lingers_only_in_a_far_tail(side):
+    """Its values beyond 3 come in spells of ten, which the autocorrelation of S hardly shows."""
+    rng, chance, z = np.random.default_rng(1), special.ndtr(-3), []
+    for _ in range(40):
+        is_far = np.repeat(rng.random(20_000) < chance, 10)
+        low, high = np.where(is_far, [[0], [chance]], [[chance], [1]])
+        run = ld.Run(1, 0, side * (special.ndtri(rng.uniform(low, high)) - 0.005).round(2))
+        found = ld.reweight([run], check=False).log_tail(
+            **{"below" if side > 0 else "above": -3.005 * side}
+        )
+        z.append((found.value - np.log(chance)) / found.error)
+    assert abs(np.log(np.std(z))) < SIGMAS / np.sqrt(2 * len(z))
 
 
 def test_independent_samples_are_seldom_taken_for_correlated():
