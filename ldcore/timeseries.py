@@ -89,7 +89,7 @@ def memory(series: Floats) -> Memory:
         ranked = _memory_of(series, ordered.searchsorted(series).astype(float))
         found = ranked if ranked.slowest > CLEARLY * found.slowest else found
     slowest = found.slowest
-    for k in OUTERMOST[OUTERMOST < len(series) / 5]:
+    for k in OUTERMOST[: OUTERMOST.searchsorted(len(series) / 5)]:
         for is_far in found.series <= ordered[k], found.series >= ordered[-k - 1]:
             slowest = max(slowest, _lingering(is_far))
     return found._replace(slowest=slowest)
@@ -101,7 +101,7 @@ def _lingering(is_far: np.ndarray) -> float:
     by_chance = count**2 / len(is_far)
     if pairs < by_chance + 4 * by_chance**0.5 + 3:
         return 1.0
-    return (count + pairs - 2 * by_chance) / (count - pairs)
+    return float((count + pairs - 2 * by_chance) / (count - pairs))
 
 
 def _memory_of(series: Floats, x: Floats) -> Memory:
@@ -169,6 +169,11 @@ def _is_plainly_independent(x: Floats) -> bool:
     noise = covariance[0] / len(x) ** 0.5
     no_lag = covariance[1] <= 2.4 * noise and covariance[1:].max() <= 4.5 * noise
     return bool(no_lag and (strength < BY_CHANCE[: strength.shape[1]]).all())
+
+
+def block_bounds(n: int, g: float) -> np.ndarray:
+    """Where to cut n samples into 6 to 200 blocks, of which only neighbours are correlated."""
+    return np.linspace(0, n, min(int(np.clip(n / (1.5 * g), 6, 200)), n) + 1).astype(np.int32)
 
 
 def round_trips(series: ArrayLike, low: float, high: float) -> int:

@@ -8,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, special
 
-from ldcore.quality.notice import Kind, Notice, run_name
+from ldcore.quality.coupling import coupled
+from ldcore.quality.notice import ALL_RUNS, Kind, Notice, run_name
 from ldcore.quality.slopes import Pair, slope_scores
 from ldcore.runs import Run
 from ldcore.timeseries import statistical_inefficiency
@@ -50,13 +51,27 @@ def chain_notices(run: Run, group: list[Run], level: float) -> Iterator[Notice]:
         yield notice("frozen", message)
     elif not flat and (message := _drift(run, level)):
         yield notice("drift", message)
-    if times < LONG_ENOUGH:
-        message = (
-            f"The run is only {times:.3g} autocorrelation times long ({run.n_samples} samples, "
-            f"time {run.inefficiency:.3g}). Under {LONG_ENOUGH}, its error bars may be too small, "
-            f"and under {TOO_SHORT} they mean nothing. Run for longer."
-        )
+    if message := _too_short("The run", run.n_samples, run.inefficiency):
         yield notice("short", message, times < TOO_SHORT and run.inefficiency > 1 and not flat)
+
+
+def coupled_notices(runs: list[Run]) -> Iterator[Notice]:
+    """Runs that are too short as a whole, though each may seem long enough."""
+    for group, g in coupled(runs):
+        members, size = tuple(runs[k] for k in group), runs[0].size
+        start = f"{len(group)} runs rise and fall together, as under replica exchange. Their sum"
+        if message := _too_short(start, n := members[0].n_samples, g):
+            yield Notice(size, ALL_RUNS, "short", message, members if n / g < TOO_SHORT else ())
+
+
+def _too_short(subject: str, n: int, g: float) -> str:
+    if n / g >= LONG_ENOUGH:
+        return ""
+    return (
+        f"{subject} is only {n / g:.3g} autocorrelation times long ({n} samples, time {g:.3g}). "
+        f"Under {LONG_ENOUGH}, its error bars may be too small, and under {TOO_SHORT} they mean "
+        "nothing. Run for longer."
+    )
 
 
 def twin_notices(runs: list[Run], level: float) -> Iterator[Notice]:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from ldcore.exceptions import InputError
 from ldcore.quality.bins import bin_notices, step_notices
-from ldcore.quality.chains import chain_notices, twin_notices
+from ldcore.quality.chains import chain_notices, coupled_notices, twin_notices
 from ldcore.quality.labels import label_notices
 from ldcore.quality.notice import ALL_RUNS, Notice, run_name
 from ldcore.runs import Run, by_size
@@ -69,7 +69,8 @@ def check_size(runs: list[Run], total: int) -> list[Notice]:
             "they had not yet settled. Drop the start with a burn-in."
         )
         misfits = [replace(notice, kind="drift", message=message) for notice in misfits]
-    return [*notices, *twin_notices(sound, level), *bin_notices(sound), *misfits]
+    notices += [*twin_notices(sound, level), *coupled_notices(sound)]
+    return [*notices, *bin_notices(sound), *misfits]
 
 
 def _without_start(run: Run) -> Run:

@@ -7,10 +7,10 @@ runs an estimate rests on.
 import numpy as np
 from scipy import sparse
 
+from ldcore.quality.coupling import coupled
 from ldcore.reweighting.mixture import Pool, Tilt
+from ldcore.timeseries import TINY, block_bounds
 from ldcore.validation import Floats
-
-MAX_BLOCKS = 200
 
 MIN_STRETCHES = 3
 """An estimate that fewer independent stretches of the runs carry has no error to speak of."""
@@ -20,20 +20,30 @@ class Blocks:
     """The correlated runs r, cut into consecutive blocks b, with a histogram for each block.
 
     That gives the block sums of any h(S) by one sparse product, without a pass over the samples.
+
+    Attributes:
+        runs: Their places k in the pool.
+        groups: Those that ran side by side and acted on each other, and so have matching blocks.
+            Any other run is a group of its own.
     """
 
     def __init__(self, pool: Pool) -> None:
         memories = [run._memory for run in pool.runs]
-        self.runs = [k for k, memory in enumerate(memories) if memory.slowest > pool.stated_k[k]]
-        self._g = [memories[k].slowest for k in self.runs]
+        g = {k: one.slowest for k, one in enumerate(memories) if one.slowest > pool.stated_k[k]}
+        leader = {k: k for k in g}
+        for group, shared_g in coupled(pool.runs):
+            g |= dict.fromkeys(group, max(shared_g, *(memories[k].slowest for k in group)))
+            leader |= dict.fromkeys(group, group[0])
+        self.runs, self._g, self._stated_k = list(g), list(g.values()), pool.stated_k
+        leader_r = np.array(list(leader.values()))
+        self.groups = [np.flatnonzero(leader_r == k).tolist() for k in np.unique(leader_r)]
         self._lengths: list[Floats] = []
         histograms = []
-        for k, g in zip(self.runs, self._g, strict=True):
+        for k in self.runs:
             index = np.searchsorted(pool.value_u, memories[k].series).astype(np.int32)
-            count = int(np.clip(len(index) / (1.5 * g), 6, MAX_BLOCKS))
-            bounds = np.linspace(0, len(index), count + 1).astype(np.int32)
+            bounds = block_bounds(len(index), g[k])
             self._lengths.append(np.diff(bounds).astype(float))
-            shape = (count, len(pool.value_u))
+            shape = (len(bounds) - 1, len(pool.value_u))
             histogram = sparse.csr_array((np.ones(len(index)), index, bounds), shape)
             histogram.sum_duplicates()
             histograms.append(histogram.copy())
@@ -60,19 +70,23 @@ class Blocks:
         length_b, sum_bt = self._lengths[r], sum_bt[self._starts[r] : self._starts[r + 1]]
         return sum_bt - np.outer(length_b / length_b.sum(), sum_bt.sum(axis=0))
 
-    def inefficiency(self, r: int, sum_bt: Floats, square_t: Floats) -> Floats:
-        """The variance of the sum of h over run r, over what independent samples would give.
+    def factors(self, sum_bt: Floats, square_rt: Floats) -> Floats:
+        """By how much correlation raises the variance of each run's sum of h, with axes (t, k)."""
+        factor_tk = np.tile(self._stated_k, (sum_bt.shape[1], 1))
+        for group in self.groups:
+            excess_rbt = np.array([self.excess(r, sum_bt) for r in group])
+            own_rt, coupling_t = np.array(list(map(_checked_variance, excess_rbt))), 1.0
+            if len(group) > 1:
+                joint_t = _checked_variance(excess_rbt.sum(axis=0))
+                coupling_t = (joint_t / (own_rt.sum(axis=0) + TINY)).clip(min=1)
+            for r, own_t in zip(group, own_rt, strict=True):
+                inefficiency_t = self._inefficiency(r, own_t, sum_bt, square_rt[r])
+                factor_tk[:, self.runs[r]] = coupling_t * inefficiency_t
+        return factor_tk
 
-        It is taken again from ever longer blocks, which count if they show clearly more than the
-        shortest.
-        """
-        n, excess_bt = self._lengths[r].sum(), self.excess(r, sum_bt)
-        actual_t = shortest_t = _variance_of_sum(excess_bt)
-        while len(excess_bt) >= 40:
-            excess_bt = np.add.reduceat(excess_bt, np.arange(0, len(excess_bt), 4))
-            longer_t = _variance_of_sum(excess_bt)
-            is_more_t = longer_t > shortest_t * (1 + 6 / np.sqrt(len(excess_bt)))
-            actual_t = np.maximum(actual_t, longer_t * is_more_t)
+    def _inefficiency(self, r: int, actual_t: Floats, sum_bt: Floats, square_t: Floats) -> Floats:
+        """The actual variance of the sum of h over run r, over what independent samples give."""
+        n = self._lengths[r].sum()
         independent_t = square_t - sum_bt[self._starts[r] : self._starts[r + 1]].sum(0) ** 2 / n
         varies_t = independent_t > 1e-10 * square_t
         ratio_t = np.full_like(actual_t, self._g[r])
@@ -94,6 +108,17 @@ class Blocks:
         square_t = (abs(terms_tu) @ self._count_bu.T).power(2).sum(axis=1) if self.runs else 0
         with np.errstate(divide="ignore", invalid="ignore"):
             return (abs(terms_tu) @ count_u) ** 2 / square_t
+
+
+def _checked_variance(excess_bt: Floats) -> Floats:
+    """That of the sum, also from ever longer blocks, which count if they show clearly more."""
+    actual_t = shortest_t = _variance_of_sum(excess_bt)
+    while len(excess_bt) >= 40:
+        excess_bt = np.add.reduceat(excess_bt, np.arange(0, len(excess_bt), 4))
+        longer_t = _variance_of_sum(excess_bt)
+        is_more_t = longer_t > shortest_t * (1 + 6 / np.sqrt(len(excess_bt)))
+        actual_t = np.maximum(actual_t, longer_t * is_more_t)
+    return actual_t
 
 
 def _variance_of_sum(excess_bt: Floats) -> Floats:

@@ -96,9 +96,8 @@ class Influence:
                     more_bt, more_rt = blocks.sums(mixture.pool, chunk, h_tu)
                     sum_bt += more_bt
                     square_rt += more_rt
-            variance_tk = (second_tk - first_tk**2 / self.pool.n_k).clip(min=0) * self.pool.stated_k
-            for r, run in enumerate(blocks.runs):
-                variance_tk[:, run] *= blocks.inefficiency(r, sum_bt, square_rt[r])
+            variance_tk = (second_tk - first_tk**2 / self.pool.n_k).clip(min=0)
+            variance_tk *= blocks.factors(sum_bt, square_rt)
             variance_t[t] = variance_tk.sum(axis=1) + RIDGE * (lambda_tk**2).sum(axis=1)
         return variance_t
 
@@ -121,8 +120,8 @@ class Influence:
             if blocks.runs:
                 sum_bt += blocks.sums(mixture.pool, chunk, h_tu)[0]
         covariance_tt -= first_tk * (self.pool.stated_k / self.pool.n_k) @ first_tk.T
-        for r in range(len(blocks.runs)):
-            excess_bt = blocks.excess(r, sum_bt)
+        for group in blocks.groups:
+            excess_bt = np.sum([blocks.excess(r, sum_bt) for r in group], axis=0)
             paired_bt = excess_bt[1:] + excess_bt[:-1]
             covariance_tt += paired_bt.T @ paired_bt / 2
         spread_t = np.sqrt(np.diag(covariance_tt).clip(min=0))

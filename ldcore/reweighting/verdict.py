@@ -32,7 +32,7 @@ def flag_dependent(
 
 
 def _reason(faults: Sequence[Notice]) -> str:
-    if any(notice.run == ALL_RUNS and notice.kind != "drift" for notice in faults):
+    if any(notice.run == ALL_RUNS and notice.kind not in ("drift", "short") for notice in faults):
         return "the runs do not fit their q"
     kinds = {run_name(run): notice.kind for notice in faults for run in notice.suspects}
     names = [f"{name} [{kind}]" for name, kind in kinds.items()]

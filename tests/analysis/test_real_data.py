@@ -73,7 +73,8 @@ def test_mislabelled_ising(real_data):
 def test_forgotten_flags(real_data):
     ising = ld.read_runs(real_data / "ising_square" / "runs.csv")[:21]
     protein = read_protein(real_data)
-    assert [notice.kind for notice in ld.check_runs(ising + protein)] == ["kB", "per site"]
+    kinds = [notice.kind for notice in ld.check_runs(ising + protein)]
+    assert kinds == ["short", "kB", "per site"]  # the first is of the protein's exchanges
 
 
 def test_protein_agrees_with_upstream(protein):
@@ -93,5 +94,6 @@ def test_protein_agrees_with_pymbar(protein):
 def test_protein_replicas_never_change_state_and_the_check_sees_it(protein):
     folded = (np.array([run.values for run in protein]) < 420).sum(axis=0)
     assert folded.min() == folded.max()
-    (notice,) = ld.check_runs(protein)
+    remark, notice = ld.check_runs(protein)
+    assert "16 runs rise and fall together" in remark.message and not remark.is_fault
     assert "TEMP6" in notice.run and "TEMP7" in notice.run and "equilibrium" in notice.message

@@ -1,0 +1,78 @@
+"""Errors allow for runs that acted on each other. S is normal, so Psi = q^2/2 and mu = q."""
+
+import numba
+import numpy as np
+import pytest
+from scipy import stats
+
+import ldcore as ld
+from ldcore.quality.coupling import coupled
+from tests.statistics_helpers import SIGMAS
+
+Q = np.arange(12) / 4
+
+
+@numba.njit
+def exchange(rng, rho=0.95, swaps=True):
+    x, values = Q + rng.normal(0, 1, len(Q)), np.empty((len(Q), 5000))
+    for t in range(values.shape[1]):
+        x = Q + rho * (x - Q) + np.sqrt(1 - rho**2) * rng.normal(0, 1, len(Q))
+        for k in range(t % 2, (len(Q) - 1) * swaps, 2):
+            if np.log(rng.random()) < (Q[k] - Q[k + 1]) * (x[k + 1] - x[k]):
+                x[k], x[k + 1] = x[k + 1], x[k]
+        values[:, t] = x
+    return values
+
+
+def annealing(rng, rho=0.9, count=10_000):
+    yield (x := rng.normal(size=count))
+    for q in Q[1:]:
+        below = np.cumsum(np.exp(Q[1] * x))
+        x = x[below.searchsorted((np.arange(count) + rng.random()) / count * below[-1])]
+        yield (x := q + rho * (x - q) + np.sqrt(1 - rho**2) * rng.normal(size=count))
+
+
+def runs_of(values):
+    return [ld.Run(1, q, series.round(2)) for q, series in zip(Q, values, strict=True)]
+
+
+@pytest.mark.parametrize("sampler", [exchange, annealing])
+def test_errors_match_the_scatter(sampler):
+    rng, q, z = np.random.default_rng(1), 1.5, []
+    for _ in range(60):
+        ensemble = ld.reweight(runs_of(sampler(rng)), check=False)
+        pairs = (ensemble.scgf(q), q**2 / 2), (ensemble.mean(q), q)
+        z.append([(found.value - exact) / found.error for found, exact in pairs])
+    assert np.abs(np.log(np.std(z, axis=0))).max() < SIGMAS / np.sqrt(2 * len(z))
+
+
+def test_the_coupling_also_correlates_the_errors_at_two_biases():
+    """Shifting each run in time by another amount leaves all else as it was."""
+    rng, gains = np.random.default_rng(1), []
+    for _ in range(20):
+        values = exchange(rng)
+        shifted = [np.roll(series, 400 * k) for k, series in enumerate(values)]
+        together, apart = (
+            ld.reweight(runs_of(v), check=False).correlation_matrix("mean", np.array([0.3, 1.6]))
+            for v in (values, shifted)
+        )
+        gains.append(together[0, 1] - apart[0, 1])
+    assert np.mean(gains) > SIGMAS * stats.sem(gains)
+
+
+def test_the_bootstrap_keeps_the_runs_in_step():
+    runs, rng = runs_of(exchange(np.random.default_rng(1))), np.random.default_rng(2)
+    copies = [ld.reweight(ld.resample(runs, rng), check=False).mean(1.5).value for _ in range(100)]
+    assert np.std(copies) == pytest.approx(ld.reweight(runs).mean(1.5).error, rel=SIGMAS / 200**0.5)
+
+
+def test_independent_chains_are_not_taken_for_coupled():
+    rng = np.random.default_rng(1)
+    assert not any(list(coupled(runs_of(exchange(rng, swaps=False)))) for _ in range(50))
+
+
+def test_swaps_do_not_hide_that_the_runs_are_short():
+    runs = runs_of(exchange(np.random.default_rng(1), rho=0.998))
+    assert any(
+        "rise and fall together" in n.message for n in ld.check_runs(runs) if n.kind == "short"
+    )
