@@ -171,9 +171,9 @@ def _is_plainly_independent(x: Floats) -> bool:
     return bool(no_lag and (strength < BY_CHANCE[: strength.shape[1]]).all())
 
 
-def block_bounds(n: int, g: float) -> np.ndarray:
-    """Where to cut n samples into 6 to 200 blocks, of which only neighbours are correlated."""
-    return np.linspace(0, n, min(int(np.clip(n / (1.5 * g), 6, 200)), n) + 1).astype(np.int32)
+def block_bounds(n: int, times: float) -> np.ndarray:
+    """Where to cut n samples that span so many memories: into 6 to 200 blocks, of 1.5 or more."""
+    return np.linspace(0, n, int(np.clip(times / 1.5, 6, 200)) + 1).astype(np.int32)
 
 
 def round_trips(series: ArrayLike, low: float, high: float) -> int:

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, special
 
-from ldcore.quality.coupling import coupled
+from ldcore.quality.coupling import coupling
 from ldcore.quality.notice import ALL_RUNS, Kind, Notice, run_name
 from ldcore.quality.slopes import Pair, slope_scores
 from ldcore.runs import Run
@@ -51,22 +51,22 @@ def chain_notices(run: Run, group: list[Run], level: float) -> Iterator[Notice]:
         yield notice("frozen", message)
     elif not flat and (message := _drift(run, level)):
         yield notice("drift", message)
-    if message := _too_short("The run", run.n_samples, run.inefficiency):
+    if times < LONG_ENOUGH:
+        message = _too_short("The run", run.n_samples, run.inefficiency)
         yield notice("short", message, times < TOO_SHORT and run.inefficiency > 1 and not flat)
 
 
 def coupled_notices(runs: list[Run]) -> Iterator[Notice]:
     """Runs that are too short as a whole, though each may seem long enough."""
-    for group, g in coupled(runs):
-        members, size = tuple(runs[k] for k in group), runs[0].size
-        start = f"{len(group)} runs rise and fall together, as under replica exchange. Their sum"
-        if message := _too_short(start, n := members[0].n_samples, g):
-            yield Notice(size, ALL_RUNS, "short", message, members if n / g < TOO_SHORT else ())
+    places, times, _ = coupling(runs)
+    if times < LONG_ENOUGH:
+        members = tuple(runs[k] for k in places)
+        start = f"{len(members)} runs rise and fall together, as under replica exchange. Their sum"
+        message = _too_short(start, n := min(run.n_samples for run in members), n / times)
+        yield Notice(runs[0].size, ALL_RUNS, "short", message, members if times < TOO_SHORT else ())
 
 
 def _too_short(subject: str, n: int, g: float) -> str:
-    if n / g >= LONG_ENOUGH:
-        return ""
     return (
         f"{subject} is only {n / g:.3g} autocorrelation times long ({n} samples, time {g:.3g}). "
         f"Under {LONG_ENOUGH}, its error bars may be too small, and under {TOO_SHORT} they mean "

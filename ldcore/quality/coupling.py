@@ -1,40 +1,64 @@
 """Runs that were made side by side and acted on each other, as under replica exchange.
 
-The swaps make each run seem quick, while all of them together are as slow as one replica.
+The swaps make each run seem quick, while all of them together are as slow as one replica. Time is
+counted as a share of each run's length, so the runs may have been thinned differently.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ldcore.runs import Run
-from ldcore.timeseries import TINY, block_bounds, memory
+from ldcore.timeseries import block_bounds, statistical_inefficiency
+from ldcore.validation import Floats
 
 CLEAR = 4.0
-"""Standard errors by which neighbours must be correlated. A false alarm only adds to the bars."""
+"""Standard errors by which the blocks of neighbouring runs must be correlated."""
+
+SHORTEST = 200
+"""The samples that a run needs to fill any number of blocks."""
 
 
-def coupled(runs: Sequence[Run]) -> Iterator[tuple[list[int], float]]:
-    """The places of equally long chains that rise and fall together, and the g of their sum.
+class Coupling(NamedTuple):
+    """The places of the runs that rise and fall together, and how many memories long they are.
 
-    Each of the `runs`, which are in order of their biases, is compared with the next three.
+    Attributes:
+        members: Empty if the runs are independent.
+        of_sum: The autocorrelation times that their sum spans.
+        least: The same, or that of any one of them if it is less.
     """
-    alike = defaultdict(list)
-    for k, run in enumerate(runs):
-        is_chain = run.counts is None and not run.stated_inefficiency and run.varies
-        if is_chain and run.round_trips is None:  # the flat samplers' own runs are independent
-            alike[run.n_samples].append(k)
-    for n, group in alike.items():
-        series, _, g_k = zip(*(runs[k]._memory for k in group), strict=True)
-        if len(group) < 2 or np.mean(np.greater(g_k, 1)) < 0.3:
-            continue
-        bounds = block_bounds(n, max(*g_k, n / 50))
-        mean_kb = np.array([np.add.reduceat(x, bounds[:-1]) for x in series]) / np.diff(bounds)
-        rank_kb = mean_kb.argsort().argsort()  # one spike in each of two runs must not decide
-        z_kb = rank_kb - rank_kb.mean(axis=1, keepdims=True)
-        z_kb /= z_kb.std(axis=1, keepdims=True) + TINY
-        products = np.concatenate([z_kb[apart:] * z_kb[:-apart] for apart in (1, 2, 3)])
-        if products.sum() > CLEAR * products.size**0.5:
-            total = np.sum([(x - x.mean()) / x.std() for x in series], axis=0)
-            yield group, memory(total).inefficiency
+
+    members: tuple[int, ...] = ()
+    of_sum: float = np.inf
+    least: float = np.inf
+
+
+def coupling(runs: Sequence[Run]) -> Coupling:
+    """Compare each chain with the next three. The `runs` are in the order of their biases."""
+    chains = {k: run._memory for k, run in enumerate(runs) if _may_be_coupled(run)}
+    if len(chains) < 2 or np.mean([chain.slowest > 1 for chain in chains.values()]) < 0.3:
+        return Coupling()
+    series = [chain.series for chain in chains.values()]
+    times_k = [len(chain.series) / chain.slowest for chain in chains.values()]
+    times = min(float(np.median(times_k)), 50)
+    mean_kb = np.array([_means(x, block_bounds(len(x), times)) for x in series])
+    # Ranks with a variance of 1, since one spike in each of two runs must not decide.
+    z_kb = np.sign(mean_kb[:, :, None] - mean_kb[:, None]).mean(axis=2) * 3**0.5
+    products = np.concatenate([z_kb[apart:] * z_kb[:-apart] for apart in (1, 2, 3)])
+    if products.sum() < CLEAR * products.size**0.5:
+        return Coupling()
+    n = min(map(len, series))
+    scaled = [_means(x - x.mean(), np.arange(n + 1) * len(x) // n) / x.std() for x in series]
+    of_sum = n / statistical_inefficiency(np.sum(scaled, axis=0))
+    return Coupling(tuple(chains), of_sum, min(of_sum, *times_k))
+
+
+def _may_be_coupled(run: Run) -> bool:
+    """The flat samplers, whose runs count their round trips, keep them independent."""
+    is_chain = run.counts is None and not run.stated_inefficiency and run.round_trips is None
+    return is_chain and run.n_samples >= SHORTEST and run.varies
+
+
+def _means(series: Floats, bounds: np.ndarray) -> Floats:
+    return np.add.reduceat(series, bounds[:-1]) / np.diff(bounds)

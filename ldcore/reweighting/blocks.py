@@ -7,7 +7,7 @@ runs an estimate rests on.
 import numpy as np
 from scipy import sparse
 
-from ldcore.quality.coupling import coupled
+from ldcore.quality.coupling import coupling
 from ldcore.reweighting.mixture import Pool, Tilt
 from ldcore.timeseries import TINY, block_bounds
 from ldcore.validation import Floats
@@ -29,19 +29,17 @@ class Blocks:
 
     def __init__(self, pool: Pool) -> None:
         memories = [run._memory for run in pool.runs]
-        g = {k: one.slowest for k, one in enumerate(memories) if one.slowest > pool.stated_k[k]}
-        leader = {k: k for k in g}
-        for group, shared_g in coupled(pool.runs):
-            g |= dict.fromkeys(group, max(shared_g, *(memories[k].slowest for k in group)))
-            leader |= dict.fromkeys(group, group[0])
-        self.runs, self._g, self._stated_k = list(g), list(g.values()), pool.stated_k
-        leader_r = np.array(list(leader.values()))
-        self.groups = [np.flatnonzero(leader_r == k).tolist() for k in np.unique(leader_r)]
+        joint, self._stated_k = coupling(pool.runs), pool.stated_k
+        slow = [k for k, memory in enumerate(memories) if memory.slowest > pool.stated_k[k]]
+        self.runs = [*joint.members, *(k for k in slow if k not in joint.members)]
+        self._g, count = [memories[k].slowest for k in self.runs], len(joint.members)
+        alone = [[r] for r in range(count, len(self.runs))]
+        self.groups = [list(range(count)), *alone] if count else alone
         self._lengths: list[Floats] = []
         histograms = []
-        for k in self.runs:
+        for k, g in zip(self.runs, self._g, strict=True):
             index = np.searchsorted(pool.value_u, memories[k].series).astype(np.int32)
-            bounds = block_bounds(len(index), g[k])
+            bounds = block_bounds(len(index), joint.least if k in joint.members else len(index) / g)
             self._lengths.append(np.diff(bounds).astype(float))
             shape = (len(bounds) - 1, len(pool.value_u))
             histogram = sparse.csr_array((np.ones(len(index)), index, bounds), shape)
@@ -75,13 +73,13 @@ class Blocks:
         factor_tk = np.tile(self._stated_k, (sum_bt.shape[1], 1))
         for group in self.groups:
             excess_rbt = np.array([self.excess(r, sum_bt) for r in group])
-            own_rt, coupling_t = np.array(list(map(_checked_variance, excess_rbt))), 1.0
+            own_rt, shared_t = np.array(list(map(_checked_variance, excess_rbt))), 1.0
             if len(group) > 1:
                 joint_t = _checked_variance(excess_rbt.sum(axis=0))
-                coupling_t = (joint_t / (own_rt.sum(axis=0) + TINY)).clip(min=1)
+                shared_t = (joint_t / (own_rt.sum(axis=0) + TINY)).clip(min=1)
             for r, own_t in zip(group, own_rt, strict=True):
                 inefficiency_t = self._inefficiency(r, own_t, sum_bt, square_rt[r])
-                factor_tk[:, self.runs[r]] = coupling_t * inefficiency_t
+                factor_tk[:, self.runs[r]] = shared_t * inefficiency_t
         return factor_tk
 
     def _inefficiency(self, r: int, actual_t: Floats, sum_bt: Floats, square_t: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ldcore.quality.coupling import coupled
+from ldcore.quality.coupling import coupling
 from ldcore.runs import Run
 
 
@@ -20,23 +20,20 @@ def resample(runs: Iterable[Run], rng: np.random.Generator | int) -> list[Run]:
         New runs, in the same order and with the same biases.
     """
     runs, copies, rng = list(runs), [], np.random.default_rng(rng)
-    shared: dict[int, np.ndarray] = {}
-    for group, g in coupled(runs):
-        slowest = max(g, *(runs[k]._memory.slowest for k in group))
-        shared |= dict.fromkeys(group, _in_blocks(runs[group[0]].n_samples, slowest, rng))
+    joint = coupling(runs)
+    shared = rng.random(max(int(joint.least / 5), 4) if joint.members else 0)
     for k, run in enumerate(runs):
-        n = run.n_samples
+        n, g = run.n_samples, run._memory.slowest
         if run.counts is not None:
-            lumps = max(round(n / run.inefficiency), 1)
+            lumps = max(round(n / g), 1)
             counts = rng.multinomial(lumps, run.counts / n) * (n / lumps)
             copies.append(replace(run, counts=np.rint(counts)))
             continue
-        index = shared[k] if k in shared else _in_blocks(n, run._memory.slowest, rng)
+        if k in joint.members:
+            length, starts = -(-n // len(shared)), (shared * n).astype(int)
+        else:
+            length = 1 if g == 1 else max(1, min(int(5 * g), n // 4))
+            starts = rng.integers(n, size=-(-n // length))
+        index = np.add.outer(starts, np.arange(length)).ravel()[:n] % n
         copies.append(replace(run, values=run._memory.series[index]))
     return copies
-
-
-def _in_blocks(n: int, g: float, rng: np.random.Generator) -> np.ndarray:
-    length = 1 if g == 1 else max(1, min(int(5 * g), n // 4))
-    starts = rng.integers(n, size=-(-n // length))
-    return np.add.outer(starts, np.arange(length)).ravel()[:n] % n

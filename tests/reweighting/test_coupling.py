@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import ldcore as ld
-from ldcore.quality.coupling import coupled
+from ldcore.quality.coupling import coupling
 from tests.statistics_helpers import SIGMAS
 
 Q = np.arange(12) / 4
@@ -24,6 +24,10 @@ def exchange(rng, rho=0.95, swaps=True):
     return values
 
 
+def thinned(rng):
+    return [series[: -rng.integers(1, 20) : rng.integers(1, 5)] for series in exchange(rng)]
+
+
 def annealing(rng, rho=0.9, count=10_000):
     yield (x := rng.normal(size=count))
     for q in Q[1:]:
@@ -36,7 +40,7 @@ def runs_of(values):
     return [ld.Run(1, q, series.round(2)) for q, series in zip(Q, values, strict=True)]
 
 
-@pytest.mark.parametrize("sampler", [exchange, annealing])
+@pytest.mark.parametrize("sampler", [exchange, thinned, annealing])
 def test_errors_match_the_scatter(sampler):
     rng, q, z = np.random.default_rng(1), 1.5, []
     for _ in range(60):
@@ -68,7 +72,13 @@ def test_the_bootstrap_keeps_the_runs_in_step():
 
 def test_independent_chains_are_not_taken_for_coupled():
     rng = np.random.default_rng(1)
-    assert not any(list(coupled(runs_of(exchange(rng, swaps=False)))) for _ in range(50))
+    assert not any(coupling(runs_of(exchange(rng, swaps=False))).members for _ in range(50))
+
+
+def test_runs_that_seldom_leave_one_value_are_not_taken_for_coupled():
+    rng = np.random.default_rng(1)
+    for _ in range(20):
+        assert not coupling(runs_of(np.repeat(rng.random((12, 1000)) < 0.004, 5, 1) + 0.0)).members
 
 
 def test_swaps_do_not_hide_that_the_runs_are_short():
