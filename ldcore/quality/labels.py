@@ -10,9 +10,13 @@ from scipy import special
 from ldcore.quality.notice import ALL_RUNS, Kind, Notice, run_name
 from ldcore.quality.slopes import Pair, slope_scores
 from ldcore.runs import Run, Umbrella
+from ldcore.validation import Floats
 
 AGREES = 1e-3
 """The p-value above which two runs are taken to agree, once something has been found."""
+
+SHARED = 1.3
+"""Adjacent pairs share a run, so this many of their slopes count as one."""
 
 _WINDOWS = "Check the units of k and S, the factor 1/2 in the spring, and an angle's period."
 
@@ -33,7 +37,7 @@ def label_notices(runs: list[Run], level: float) -> list[Notice]:
 def _with_bins(notice: Notice) -> Notice:
     """Rounding to the centres of bins flattens the log ratios, as a wrong unit does."""
     is_binned = all(run.counts is not None for run in notice.suspects)
-    if notice.kind not in ("kB", "label") or not is_binned:
+    if notice.kind not in ("kB", "label", "scatter") or not is_binned:
         return notice
     return replace(notice, message=f"{notice.message} Wide bins can also do this: try narrower.")
 
@@ -56,6 +60,8 @@ def _check_row(runs: list[Run], level: float) -> list[Notice]:
         leaning = _lean_one_way(np.delete(scores, failed), level * len(runs) / 4)
         if (failed or leaning) and (notice := _common_cause(runs, pairs, failed, leaning, level)):
             return [notice]
+        if stride == 1 and (notice := _scatter(runs, pairs, scores, failed, level * len(runs))):
+            return [notice]
         if not notices:
             notices = [_blame(runs, stride, pairs, i, failed) for i in failed]
         stride *= 4
@@ -66,9 +72,37 @@ def _lean_one_way(scores: np.ndarray, level: float) -> bool:
     """Whether slopes that each pass are too large, or too small, together.
 
     Adjacent pairs share a run, whose noise tilts them in opposite ways. So this is cautious.
+    If the scores clearly scatter more than they should, that scatter is their noise.
     """
-    total = abs(scores.clip(-3, 3).sum())
-    return bool(total > -special.ndtri(level / 2) * np.sqrt(len(scores)) > 0)
+    scores = scores.clip(-3, 3)
+    noise = np.sqrt(len(scores)) * (scores.std() if len(scores) and scores.std() > 1.5 else 1)
+    return bool(abs(scores.sum()) > -special.ndtri(level / 2) * noise > 0)
+
+
+def _scatter(
+    runs: list[Run], pairs: list[Pair], scores: Floats, failed: list[int], level: float
+) -> Notice | None:
+    """A notice on all the runs, if even the slopes that pass scatter too widely.
+
+    That measures the errors a second way, for samples that have no order or show no memory in it.
+    Once some pair has failed, less evidence will do.
+    """
+    is_plain = [run.counts is not None or run.inefficiency == 1 for run in runs]
+    used = np.array([pair.comparable and pair.expected != 0 for pair in pairs])
+    used &= np.logical_and(is_plain[1:], is_plain[:-1])
+    factor = (np.median(np.abs(scores[used])) / 0.6745) ** 2 if used.any() else 1
+    used[failed] = False
+    chi2 = np.minimum(scores[used] ** 2, 16).sum()
+    if factor < 2 or used.sum() < 3:
+        return None
+    if special.chdtrc(used.sum() / SHARED, chi2 / SHARED) > (0.01 if failed else level):
+        return None
+    message = (
+        f"The slopes of the histograms' log ratios have about {factor:.2g} times the variance of "
+        "independent samples, so the errors are too small. Give a chain's samples in their order "
+        "and without copies, or state an inefficiency that is so many times as large."
+    )
+    return Notice(runs[0].size, ALL_RUNS, "scatter", message, tuple(runs))
 
 
 def _blame(runs: list[Run], stride: int, pairs: list[Pair], i: int, failed: list[int]) -> Notice:

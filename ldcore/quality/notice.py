@@ -19,6 +19,7 @@ Kind = Literal[
     "sign",
     "kB",
     "label",
+    "scatter",
 ]
 
 ALL_RUNS = "all runs"

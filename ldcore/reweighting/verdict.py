@@ -32,6 +32,8 @@ def flag_dependent(
 
 
 def _reason(faults: Sequence[Notice]) -> str:
+    if any(notice.kind == "scatter" for notice in faults):
+        return "the samples are more correlated than they seem"
     if any(notice.run == ALL_RUNS and notice.kind not in ("drift", "short") for notice in faults):
         return "the runs do not fit their q"
     kinds = {run_name(run): notice.kind for notice in faults for run in notice.suspects}

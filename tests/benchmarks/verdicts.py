@@ -57,6 +57,13 @@ def settle(values):
     return values + 3 * np.exp(-np.arange(len(values)) / 150)
 
 
+def shuffled(runs):
+    return [
+        replace(run, values=np.random.default_rng(k).permutation(run.values))
+        for k, run in enumerate(runs)
+    ]
+
+
 def stiffer(runs):
     return [replace(run, bias=replace(run.bias, k=1.3 * run.bias.k)) for run in runs]
 
@@ -69,6 +76,7 @@ FAULTS = {
     "two labels swapped": (*NORMAL, lambda r: spoil(spoil(r, 9, q=4), 10, q=3)),
     "every q 15% too large": (*NORMAL, lambda r: [replace(x, q=1.15 * x.q) for x in r]),
     "every q 30% too large": (*NORMAL, lambda r: [replace(x, q=1.3 * x.q) for x in r]),
+    "chains with g = 9, shuffled": (*NORMAL, shuffled),
     "stuck from the start": (*COINS, lambda r: spoil(r, 4, lambda v: 0 * v + v[0])),
     "frozen for the last 30%": (*NORMAL, lambda r: spoil(r, 9, freeze)),
     "frozen for 10%, discrete S": (*COINS, lambda r: spoil(r, 4, lambda v: freeze(v, 0.4, 0.5))),

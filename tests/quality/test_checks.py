@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.signal import lfilter
 
-from ldcore import BiasTable, InputError, Run, Umbrella
+from ldcore import BiasTable, InputError, Run, Umbrella, reweight
 from ldcore.quality.checks import check_runs
 from ldcore.quality.slopes import Pair
 
@@ -137,3 +138,29 @@ def test_windows_that_start_away_from_their_centres_need_only_a_burn_in(way, n):
 def test_a_window_that_makes_no_sense_is_refused(arguments):
     with pytest.raises(InputError, match="Umbrella"):
         Umbrella(*arguments)
+
+
+def hidden(runs, how, rng):
+    if how == "shuffled":
+        return [replace(run, values=rng.permutation(run.values)) for run in runs]
+    tallies = (np.unique(run.values.round(), return_counts=True) for run in runs)
+    return [replace(r, values=v, counts=c) for r, (v, c) in zip(runs, tallies, strict=True)]
+
+
+@pytest.mark.parametrize("how", ["shuffled", "histograms"])
+def test_a_memory_without_an_order_shows_in_the_scatter_of_the_slopes(how):
+    rng, factors = np.random.default_rng(1), []
+    for seed in range(20):
+        runs = hidden(gaussian_runs(np.linspace(-3, 3, 61), rho=0.8, seed=seed), how, rng)
+        ensemble = reweight(runs)
+        assert [notice.kind for notice in ensemble.notices] == ["scatter"]
+        assert "more correlated than they seem" in ensemble.mean(runs[20].q).reason
+        factors.append(float(ensemble.notices[0].message.split("about ")[1].split()[0]))
+        assert not check_runs([replace(run, stated_inefficiency=9) for run in runs])
+    assert 4.5 < np.mean(factors) < 9  # g is 9 for S, and no less than 4.5 for a score
+
+
+def test_independent_samples_do_not_scatter_too_widely():
+    sets = (gaussian_runs(np.arange(8) / 10, 300, rho=0, seed=seed) for seed in range(300))
+    alarms = sum("scatter" in kinds(runs) for runs in sets)
+    assert alarms <= stats.binom.isf(0.001, 300, 0.001)
