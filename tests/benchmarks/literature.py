@@ -24,7 +24,7 @@ def scores(misses, bars, asked):
     return [f"{len(bars)} of {asked}", f"{covered} of {len(bars)}", *sizes]
 
 
-def run(seconds=100, seed=1):
+def run(seconds=300, seed=1):
     """The seconds are those of the CPU, so that a busy machine does as much work as an idle one."""
     rows, everything = [], []
     for problem in PROBLEMS:
