@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from itertools import compress, groupby, islice
 
 import numpy as np
 
 from ldcore.exceptions import InputError
 from ldcore.results import Result
 from ldcore.states import States
-from ldcore.timeseries import Memory, memory
+from ldcore.timeseries import Memory, lacks_memory, memory
 from ldcore.validation import (
     Floats,
     finite_array,
@@ -257,6 +258,16 @@ class Run(Result):
 
     def __repr__(self) -> str:
         return f"Run({self.name}: {self.n_samples} samples, mean S = {self.mean:.6g})"
+
+
+def measure_memories(runs: Sequence[Run]) -> None:
+    """Spare each of many short, independent runs a test of its own. It changes no result."""
+    fresh = [run for run in runs if run.counts is None and not run.stated_inefficiency]
+    fresh = [run for run in fresh if "_memory" not in vars(run) and 10 < run.n_samples <= 5000]
+    for n, group in groupby(fresh, lambda run: run.n_samples):
+        while some := list(islice(group, 20_000 // n)):
+            for run in compress(some, lacks_memory(np.array([run.values for run in some]))):
+                vars(run)["_memory"] = Memory(run.values, 1.0, 1.0)
 
 
 def repeats(runs: Sequence[Run]) -> float:

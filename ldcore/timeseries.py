@@ -83,25 +83,35 @@ def memory(series: Floats) -> Memory:
     In a heavy tail, a few huge values make all of the variance, and hide how slowly the others
     change. The ranks show that. And the many typical values hide that a chain lingers at rare ones.
     """
-    found, ordered = _memory_of(series, series), np.sort(series)
-    distance = np.abs(series - series.sum() / len(series))
-    if distance.sum() ** 2 < HEAVY**2 * len(series) * (distance @ distance):
-        ranked = _memory_of(series, ordered.searchsorted(series).astype(float))
+    found = _memory_of(series, series)
+    if _is_heavy(series):
+        ranked = _memory_of(series, np.sort(series).searchsorted(series).astype(float))
         found = ranked if ranked.slowest > CLEARLY * found.slowest else found
-    slowest = found.slowest
-    for k in OUTERMOST[: OUTERMOST.searchsorted(len(series) / 5)]:
-        for is_far in found.series <= ordered[k], found.series >= ordered[-k - 1]:
-            slowest = max(slowest, _lingering(is_far))
-    return found._replace(slowest=slowest)
+    return found._replace(slowest=max(found.slowest, float(_lingering(found.series))))
 
 
-def _lingering(is_far: np.ndarray) -> float:
-    """The g of a rare event that clearly comes in spells, as for a chain of two states; else 1."""
-    count, pairs = np.count_nonzero(is_far), np.count_nonzero(is_far[1:] & is_far[:-1])
-    by_chance = count**2 / len(is_far)
-    if pairs < by_chance + 4 * by_chance**0.5 + 3:
-        return 1.0
-    return float((count + pairs - 2 * by_chance) / (count - pairs))
+def lacks_memory(rows: Floats) -> np.ndarray:
+    """For many series of one length at once: whether `memory` plainly finds none."""
+    return _is_plainly_independent(rows) & ~_is_heavy(rows) & (_lingering(rows) == 1)
+
+
+def _is_heavy(x: Floats) -> np.ndarray:
+    distance = _distance(x)
+    return distance.sum(axis=-1) ** 2 < HEAVY**2 * x.shape[-1] * (distance**2).sum(axis=-1)
+
+
+def _lingering(x: Floats) -> Floats:
+    """The greatest g of a tail that clearly comes in spells, as for a chain of two states; or 1."""
+    n, ordered, g = x.shape[-1], np.sort(x), np.ones(x.shape[:-1])
+    for k in OUTERMOST[: OUTERMOST.searchsorted(n / 5)]:
+        is_far = np.array([x <= ordered[..., [k]], x >= ordered[..., [-k - 1]]])
+        count, pairs = is_far.sum(axis=-1), (is_far[..., 1:] & is_far[..., :-1]).sum(axis=-1)
+        by_chance = count**2 / n
+        is_clear = pairs >= by_chance + 4 * by_chance**0.5 + 3
+        g = np.maximum(
+            g, (is_clear * (count + pairs - 2 * by_chance) / (count - pairs)).max(axis=0)
+        )
+    return g
 
 
 def _memory_of(series: Floats, x: Floats) -> Memory:
@@ -162,13 +172,17 @@ def _walkers(rho: Floats) -> int:
     return 2 + int(np.argmax(spike > 0.7 * spike.max()))
 
 
-def _is_plainly_independent(x: Floats) -> bool:
-    """A short cut: all of the tests above, from one Fourier transform."""
-    power = _power(np.array([x, np.abs(x - x.sum() / len(x))]))
+def _is_plainly_independent(x: Floats) -> np.ndarray:
+    """A short cut: all of the tests above, from one Fourier transform along the last axis."""
+    power = _power(np.array([x, _distance(x)]))
     strength, covariance = _long_waves(power), np.fft.irfft(power[0])
-    noise = covariance[0] / len(x) ** 0.5
-    no_lag = covariance[1] <= 2.4 * noise and covariance[1:].max() <= 4.5 * noise
-    return bool(no_lag and (strength < BY_CHANCE[: strength.shape[1]]).all())
+    lags, noise = covariance[..., 1:], covariance[..., 0] / x.shape[-1] ** 0.5
+    no_lag = (lags[..., 0] <= 2.4 * noise) & (lags.max(axis=-1) <= 4.5 * noise)
+    return no_lag & (strength < BY_CHANCE[: strength.shape[-1]]).all(axis=(0, -1))
+
+
+def _distance(x: Floats) -> Floats:
+    return np.abs(x - x.sum(axis=-1, keepdims=True) / x.shape[-1])
 
 
 def block_bounds(n: int, times: float) -> np.ndarray:

@@ -12,7 +12,7 @@ from ldcore.quality.bins import bin_notices, step_notices
 from ldcore.quality.chains import chain_notices, coupled_notices, twin_notices
 from ldcore.quality.labels import label_notices
 from ldcore.quality.notice import ALL_RUNS, Notice, run_name
-from ldcore.runs import Run, by_size
+from ldcore.runs import Run, by_size, measure_memories
 
 __all__ = ["ALL_RUNS", "Notice", "check_runs", "check_size", "run_name"]
 
@@ -55,6 +55,7 @@ def check_size(runs: list[Run], total: int) -> list[Notice]:
                 f"{run.name} holds a value of size {size:.3g}, over the limit of {LARGEST:g}. If "
                 "it stands for an invalid state, drop it. If not, state S in a larger unit."
             )
+    measure_memories(runs)
     level = FALSE_ALARMS / total
     ordered = sorted(runs, key=lambda run: (run.q, run.mean, run.label))
     notices = [notice for run in ordered for notice in chain_notices(run, ordered, level)]

@@ -5,6 +5,8 @@ import pytest
 from scipy import special
 
 import ldcore as ld
+from ldcore.runs import measure_memories
+from ldcore.timeseries import memory
 from tests.statistics_helpers import SIGMAS, ar1
 
 
@@ -71,6 +73,17 @@ def test_a_chain_that_lingers_only_in_a_far_tail(side):
         )
         z.append((found.value - np.log(chance)) / found.error)
     assert abs(np.log(np.std(z))) < SIGMAS / np.sqrt(2 * len(z))
+
+
+def test_measuring_many_runs_at_once_changes_no_memory():
+    rng = np.random.default_rng(1)
+    series = [ar1(rng, n, rho) for n in (11, 300, 1000) for rho in np.linspace(0, 0.3, 30)]
+    series += [*(np.exp(8 * x) for x in series), *(np.rint(x / 3) for x in series)]
+    series += [np.r_[np.sort(x)[-12:], x[12:]] for x in series]
+    runs = [ld.Run(1, 0, x) for x in series]
+    measure_memories(runs)
+    assert 0.1 < np.mean(["_memory" in vars(run) for run in runs]) < 0.9
+    assert [run._memory[1:] for run in runs] == [memory(x)[1:] for x in series]
 
 
 def test_independent_samples_are_seldom_taken_for_correlated():
