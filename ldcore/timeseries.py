@@ -124,7 +124,7 @@ def _memory_of(series: Floats, x: Floats) -> Memory:
         order = np.argsort(np.arange(len(x)) % walkers, kind="stable")
         if (of_walkers := _checked_sum(x[order])) > CLEARLY * _sum_of_pairs(rho):
             series, x, g = series[order], x[order], max(g, of_walkers)
-    of_distance = _checked_sum(np.abs(x - x.mean()))
+    of_distance = _checked_sum(_distance(x))
     return Memory(series, g, of_distance if of_distance > CLEARLY * g else g)
 
 
