@@ -84,6 +84,30 @@ def arc(u):
     return 1 - max(np.diff(x).max(), x[0] + 1 - x[-1])
 
 
+@numba.njit
+def box(u):
+    """The side of a square around points in the plane."""
+    return max(spread(u[::2]), spread(u[1::2]))
+
+
+@numba.njit
+def folded_spread(u):
+    """The range, after half of the numbers are doubled modulo 1. No rotation leaves it alone."""
+    half = len(u) // 2
+    return spread(np.concatenate((u[:half], 2 * u[half:] % 1)))
+
+
+@numba.njit
+def distance(u):
+    """Between the first two numbers. The others do not matter."""
+    return abs(u[0] - u[1])
+
+
+@numba.njit
+def least_gap(u):
+    return np.diff(np.sort(u)).min()
+
+
 def log_spread_below(n, x):
     return stats.beta(n - 1, 2).logcdf(x)
 

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from ldcore.exceptions import InputError
-from ldcore.models.function_chain import FunctionChain, compiled_loop, plain_loop
+from ldcore.models.function_chain import FunctionChain
 from ldcore.models.move_chain import Function, is_compiled
 from ldcore.models.protocols import PROBES, CodeModel
 from ldcore.models.states import fault
+from ldcore.models.vector_moves import compiled_loop, plain_loop
 from ldcore.validation import MAX_SIZE, Floats, whole_number
 
 

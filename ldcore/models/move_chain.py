@@ -17,6 +17,10 @@ Function = Callable[..., Any]
 
 NO_BIAS = BiasCurve(np.array([-FAR, FAR]), np.zeros(2))
 
+TIE = 1e-9
+"""Log odds this near 0 are taken as 0. Otherwise rounding, which depends on where the loop last
+paused, would decide whether a random number is used up."""
+
 WITNESSES = 100
 """States that a run keeps for the cache to test. Large states are fewer."""
 
@@ -88,7 +92,7 @@ def metropolis(
                     else:
                         return math.nan, 0
                 log_odds += gain
-                if log_odds >= 0 or rng.standard_exponential() > -log_odds:
+                if log_odds >= -TIE or rng.standard_exponential() > -log_odds:
                     value, height = new, new_height
                     keep(state, token, gain)
                 else:

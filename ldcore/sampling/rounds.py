@@ -13,7 +13,7 @@ from typing import cast
 import numpy as np
 
 from ldcore.models import FunctionModel
-from ldcore.models.function_chain import is_strained
+from ldcore.models.vector_moves import is_strained
 from ldcore.runs import BiasCurve, Run
 from ldcore.sampling import ladder
 from ldcore.sampling.learning import Stop, Tail, traffic
@@ -41,6 +41,11 @@ STRAINED = 0.1
 ROUNDED = (
     "P is too low, as the event needs numbers closer to 0 or 1 than double precision holds. Those "
     "near 0 are the finer: write -log(u) for -log(1 - u), or make one variable from several numbers"
+)
+
+NARROW = (
+    "the event is so narrow that rounding decides it: a change in the 15th digit of the numbers "
+    "takes many of its states out of it. Use a wider bound, and continue the trend of P"
 )
 
 TRAPPED = (
@@ -124,6 +129,11 @@ class Rounds:
         states = [u for run in runs if run.states for u in run.states.data]
         if sum(is_strained((u.min(), u.max())) for u in states) > STRAINED * len(states):
             return ROUNDED
+        some, rng, (low, high) = states[:: len(states) // 100 + 1], task.rng(), self._event
+        nudged = (u * (1 - 1e-15 * rng.random(len(u))) for u in some)
+        self.calls += len(some)
+        if sum(not low <= S <= high for S in task.model.results(task.size, nudged)) > len(some) / 5:
+            return NARROW
         descent = lengths @ lengths / SLOPE + 1  # the moves that it usually takes
         limit = int(max(20 * descent, min(5 * lengths.sum() ** 2, self.calls)))
         calls = int(max(min(self.calls / 30, 50 * descent), min(self.calls / 4, 12 * descent)))

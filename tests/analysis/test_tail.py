@@ -9,14 +9,18 @@ import pytest
 from scipy import special, stats
 
 import ldcore as ld
+from ldcore.models.function_chain import LEAST_SHARE, FunctionChain
 from ldcore.sampling.learning import Learner
 from ldcore.sampling.rounds import longest_trap
-from tests.panel.literature import even, two_routes
+from tests.panel.literature import HANDICAP, even, two_routes
 from tests.sampling.test_tails import Coins
 from tests.tail_models import (
+    arc,
+    box,
     claims,
     curie_weiss,
     curie_weiss_law,
+    distance,
     heads,
     increasing,
     log_claims_above,
@@ -43,6 +47,12 @@ def assert_right(found, exact, tolerance):
 @pytest.fixture(scope="module")
 def coins():
     return tail(heads, 100, above=90, tolerance=0.1)
+
+
+@pytest.fixture
+def no_rotations(monkeypatch):
+    """They link some ways to an event, and open some traps, that the checks are to find."""
+    monkeypatch.setattr(FunctionChain, "_least_shares", (*LEAST_SHARE[:-1], 0))
 
 
 def test_the_bound_belongs_to_the_event(coins):
@@ -179,14 +189,40 @@ def worst_of_a_narrow_band(u):
     ("f", "size", "bound"),
     [(worst_of_a_narrow_band, 70, 0.9), (ld.models.FunctionModel(two_routes, even), 100, 120)],
 )
-def test_a_second_way_far_from_0_and_1_is_flagged(f, size, bound):
+def test_a_second_way_far_from_0_and_1_is_flagged(f, size, bound, no_rotations):
     """Without it, ln P is 20 and 30 too low."""
     with pytest.warns(ld.LdcoreWarning, match="second way"):
         assert not tail(f, size, above=bound, tolerance=0.3).reliable
 
 
+def test_a_rotation_leads_to_the_mirror_image_of_a_walk():
+    found = tail(ld.models.FunctionModel(two_routes, even), 50, above=60, tolerance=0.3)
+    ends = np.array([60, (60 + HANDICAP * 50) / 2]) / 50**0.5
+    assert_right(found, special.logsumexp(stats.norm.logsf(ends)), 0.3)
+
+
+@pytest.mark.parametrize(
+    ("f", "size", "bound", "exact"),
+    [
+        (spread, 10, 1e-3, log_spread_below(10, 1e-3)),
+        (arc, 12, 0.02, np.log(12 * 0.02**11)),
+        (box, 12, 2e-3, 2 * log_spread_below(6, 2e-3)),
+        (distance, 20, 1e-7, np.log(2e-7)),
+    ],
+)
+def test_numbers_come_close_together_anywhere(f, size, bound, exact):
+    assert_right(tail(f, size, below=bound, tolerance=0.3, budget=2 * 10**7), exact, 0.3)
+
+
+def test_an_event_that_rounding_decides_is_flagged():
+    """Two floats are equal far more often than two numbers are within 1e-18."""
+    assert_right(tail(distance, 2, below=1e-13, tolerance=0.3), np.log(2e-13), 0.3)
+    with pytest.warns(ld.LdcoreWarning, match="rounding decides"):
+        assert not tail(distance, 2, below=1e-18, tolerance=0.3).reliable
+
+
 @pytest.mark.filterwarnings("ignore::ldcore.LdcoreWarning")
-def test_states_that_the_chains_seldom_enter_are_flagged():
+def test_states_that_the_chains_seldom_enter_are_flagged(no_rotations):
     """Most of these are over ten bars too low. About one short run in twenty sees no trap."""
     found = [tail(spread, 10, below=1e-3, tolerance=0.3, seed=k, budget=10**7) for k in range(8)]
     held = [t for t in found if "held much longer" in t.reason and t.log_bound == 0]
@@ -198,7 +234,7 @@ def test_states_that_the_chains_seldom_enter_are_flagged():
     ).reliable
 
 
-def test_a_trap_that_is_entered_often_enough_costs_moves_and_no_flag():
+def test_a_trap_that_is_entered_often_enough_costs_moves_and_no_flag(no_rotations):
     assert_right(tail(spread, 8, below=0.03, tolerance=0.1), log_spread_below(8, 0.03), 0.1)
 
 

@@ -10,11 +10,15 @@ import ldcore as ld
 from tests.benchmarks.measure import table
 from tests.tail_models import (
     arc,
+    box,
     claims,
+    distance,
     empty_boxes,
     empty_boxes_law,
+    folded_spread,
     heads,
     increasing,
+    least_gap,
     log_claims_above,
     log_heads_above,
     log_spread_below,
@@ -111,9 +115,12 @@ def traps(seeds=20):
     rows = []
     for name, f, size, at, exact in [
         ("10 numbers within 0.001", spread, 10, 0.001, log_spread_below(10, 0.001)),
-        ("20 numbers within 0.01", spread, 20, 0.01, log_spread_below(20, 0.01)),
-        ("8 numbers within 0.03", spread, 8, 0.03, log_spread_below(8, 0.03)),
         ("12 numbers on an arc of 0.02", arc, 12, 0.02, np.log(12 * 0.02**11)),
+        ("6 points in a square of side 0.002", box, 12, 0.002, 2 * log_spread_below(6, 0.002)),
+        ("the first 2 of 20 numbers within 1e-7", distance, 20, 1e-7, np.log(2e-7)),
+        ("any 2 of 20 numbers within 1e-10", least_gap, 20, 1e-10, np.log(380e-10)),
+        ("10 folded numbers within 0.001", folded_spread, 10, 0.001, log_spread_below(10, 0.001)),
+        ("8 folded numbers within 0.03", folded_spread, 8, 0.03, log_spread_below(8, 0.03)),
     ]:
         event = {"size": size, "below": at, "budget": 10**7}
         tails = [_tail(f, event, 0.3, seed) for seed in range(1, seeds + 1)]

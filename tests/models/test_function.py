@@ -14,7 +14,7 @@ from scipy import stats
 
 import ldcore as ld
 from ldcore.models import FunctionModel
-from ldcore.models.function_chain import _shift_all, _shift_all_at_once
+from ldcore.models.vector_moves import _rotate, _rotate_at_once, _shift_all, _shift_all_at_once
 
 
 def waiting_time(u):
@@ -71,6 +71,19 @@ def test_a_shift_of_all_entries_can_be_undone_and_has_the_stated_jacobian(factor
     assert u == pytest.approx(start, rel=1e-9)
     for shift, entries in (_shift_all, u), (_shift_all_at_once, twin.data):
         assert shift(entries, 1e-120) == -math.inf
+
+
+@pytest.mark.parametrize("angle", [1e-3, 0.4, 0.99])
+def test_a_rotation_can_be_undone_and_keeps_the_entries_in_range(angle):
+    start = np.random.default_rng(1).random(200)
+    u, twin = start.copy(), start.copy()
+    assert _rotate(u[1::3], angle) == _rotate_at_once(twin.data[1::3], angle) == 0
+    assert (u == twin).all()
+    assert u[1::3] == pytest.approx((start[1::3] + angle) % 1)
+    assert _rotate(u[1::3], 1 - angle) == 0
+    assert u == pytest.approx(start, rel=1e-9)
+    for rotate in _rotate, _rotate_at_once:
+        assert rotate(np.array([0.5, 0.75]).data, 0.25) == -math.inf
 
 
 def test_chains_start_on_either_side_of_the_typical_value():
