@@ -62,7 +62,7 @@ class FunctionChain(MoveChain):
     strained = 0.0
     """The share of the last samples that needed numbers closer to 0 or 1 than a float holds."""
 
-    _least_shares = LEAST_SHARE
+    _least_shares: tuple[float, ...] = LEAST_SHARE
 
     def __init__(
         self,

@@ -7,6 +7,7 @@ On a way along which P falls more slowly, the same weights hold a chain back.
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product, starmap
 
 import numpy as np
 from scipy import ndimage
@@ -28,13 +29,16 @@ MOST_STARTS = 400
 GRIDS, UNLIKE = ((500,), (25, 25)), 4
 """The patterns of one and of two numbers that are tried, and how many of each become starts."""
 
+PLACES = 100
+"""A small part is looked for in so many places from each end of the vector."""
+
 Height = Callable[[Floats], float]
 """side * S of a vector of uniform numbers."""
 
 
 @dataclass(frozen=True)
 class ProbeTask(Task):
-    """Tries two kinds of start on a tail, whose knots and log weights are `curve`.
+    """Tries three kinds of start on a tail, whose knots and log weights are `curve`.
 
     Attributes:
         calls: The moves after which no more starts of one kind are made.
@@ -61,8 +65,9 @@ class ProbeTask(Task):
             return -np.inf
 
         far_flung = (_far_flung(height, chain.sweep, rng) for _ in range(MOST_STARTS))
-        patterns = _patterns(height, chain.sweep, rng, self.curve[0][-1])
-        is_held = self._holds_any(chain, far_flung) or self._holds_any(chain, patterns)
+        patterns = _patterns(height, chain.sweep, rng, end := self.curve[0][-1])
+        parts = _parts(height, chain.sweep, rng, end, float(np.ptp(self.curve[1])))
+        is_held = any(self._holds_any(chain, starts) for starts in (far_flung, patterns, parts))
         run = Run(self.size, 0.0, np.zeros(2), calls=chain.moves, witnesses=witnesses)
         return replace(run, equilibrated=not is_held)
 
@@ -106,6 +111,29 @@ def _patterns(height: Height, count: int, rng: np.random.Generator, end: float) 
         is_high = np.array([height(vector(pattern)) >= end for pattern in patterns])
         regions = ndimage.label(is_high.reshape(shape))[0].ravel()
         yield from map(vector, _least_alike(patterns[is_high], regions[is_high]))
+
+
+def _parts(
+    height: Height, count: int, rng: np.random.Generator, end: float, depth: float
+) -> Iterator[Floats]:
+    """Typical vectors, but for 1, 2, 4, ... entries in a row, that are as high as `end`.
+
+    One small part of a system may be enough to make it fail. Its entries are made about as
+    unlikely as the known way is, exp(-depth), so a part that fails far more rarely gives no start.
+    """
+    typical = rng.logistic(size=count)
+
+    def vector(first: int, length: int, sign: int) -> Floats:
+        logits, each = typical.copy(), depth / length
+        lean = each + np.log1p(3 * each)  # there are many ways to share the depth
+        np.put(logits, range(first, first + length), sign * lean, "wrap")
+        return expit(logits.clip(-200, 30) + 0.01 * typical)
+
+    for length in (2**k for k in range(count.bit_length() - 1)):
+        firsts = range(0, count, max(length // 2, 1))
+        places = product([*firsts[:PLACES], *firsts[PLACES:][-PLACES:]], [length], (-1, 1))
+        if height(best := max(starmap(vector, places), key=height)) >= end:
+            yield best
 
 
 def _least_alike(points: Floats, regions: np.ndarray) -> Iterator[Floats]:

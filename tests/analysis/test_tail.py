@@ -195,6 +195,25 @@ def test_a_second_way_far_from_0_and_1_is_flagged(f, size, bound, no_rotations):
         assert not tail(f, size, above=bound, tolerance=0.3).reliable
 
 
+@numba.njit
+def slower_of_two_lines(u):
+    """One has two long steps, and the other has all the rest. With 20 of those, they tie at 80."""
+    return max(-np.log(u[:-2]).sum(), -2 * np.log(u[-2:]).sum())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_part_that_fails_alone_is_found(seed):
+    """Without it, ln P is 5.5 too low."""
+    with pytest.warns(ld.LdcoreWarning, match="second way"):
+        assert not tail(slower_of_two_lines, 22, above=100, tolerance=0.3, seed=seed).reliable
+
+
+def test_a_small_part_that_fails_far_more_rarely_is_no_reason_for_a_flag():
+    exact = stats.gamma(80).logsf(170)
+    assert stats.gamma(2).logsf(170 / 2) < exact - 40
+    assert_right(tail(slower_of_two_lines, 82, above=170, tolerance=0.3), exact, 0.3)
+
+
 def test_a_rotation_leads_to_the_mirror_image_of_a_walk():
     found = tail(ld.models.FunctionModel(two_routes, even), 50, above=60, tolerance=0.3)
     ends = np.array([60, (60 + HANDICAP * 50) / 2]) / 50**0.5
