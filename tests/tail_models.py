@@ -170,3 +170,9 @@ def curie_weiss_law(beta, n):
     total = 2 * up - n
     ways = -special.gammaln(up + 1) - special.gammaln(n - up + 1)
     return total, special.log_softmax(ways + beta * total**2 / (2 * n))
+
+
+@numba.njit
+def slower_of_two_lines(u):
+    """One has two long steps, and the other has all the rest. With 20 of those, they tie at 80."""
+    return max(-np.log(u[:-2]).sum(), -2 * np.log(u[-2:]).sum())

@@ -13,12 +13,10 @@ from numpy.typing import NDArray
 
 from ldcore.analysis.budget import Budget
 from ldcore.exceptions import InputError
-from ldcore.models import FunctionModel
 from ldcore.runs import BiasCurve, Run
 from ldcore.sampling.guides import Guide
 from ldcore.sampling.ladder import Rung
 from ldcore.sampling.learning import Stop
-from ldcore.sampling.probes import SLOPE, ProbeTask
 from ldcore.sampling.stock import Series, Stock
 from ldcore.sampling.tails import ReachTask, default_calls
 from ldcore.validation import Floats
@@ -140,7 +138,8 @@ class Campaign:
         last = [series for series in self._active if series.guide.size == self.sizes[-1]]
         price, cost = sum(series.first for series in last) * growth**2, self.budget.cost
         work = sum((s.guide.calls + s.moves) * cost(s.guide.size) for s in self._active)
-        is_sound = all(series.outcome.is_sound for series in self._active)
+        outcomes = [series.outcome for series in self._active]
+        is_sound = all(one.is_sound and one.stop is not Stop.SECOND_WAY for one in outcomes)
         if not is_sound or 4 * price * cost(size) > work or 6 * price > self.room(size):
             return False
         self.add(size, 2 * price)
@@ -157,25 +156,16 @@ class Campaign:
             guide, stop = series.guide, series.outcome.stop
             if stop is Stop.UNLINKED:
                 trusted[:] = False
-            elif stop is Stop.DISAGREE:
+            elif stop in (Stop.DISAGREE, Stop.SECOND_WAY):
                 trusted[self._cut_off(series), self.sizes.index(guide.size) :] = False
             elif stop is Stop.ENDED and guide.size == self.sizes[-1]:
                 trusted[self._outward(guide) > guide.reach] = False
         return trusted
 
-    def misses_a_way(self, size: int) -> bool:
-        """Whether a search finds a way into a tail that the chains of a function do not take."""
-        model, probes = self.stock.model, []
-        for series in self._active:
-            guide = series.guide
-            if guide.size == size and isinstance(guide, Guide) and isinstance(model, FunctionModel):
-                tail, trip = guide.tail, series.moves / max(_round_trips(series), 1)
-                limit = int(trip * max(20 / SLOPE / len(tail.knots), 5))  # twenty descents
-                curve = tuple(tail.knots), tuple(tail.weights)
-                probes.append(
-                    ProbeTask(model, size, self.stock.seed, guide.side, curve, limit, limit)
-                )
-        return not all(found.equilibrated for found in self.stock.where.run(probes))
+    def bypassed(self) -> NDArray[np.bool_]:
+        """The points to which a second way leads that the chains of some size do not take."""
+        cut = [self._cut_off(s) for s in self._active if s.outcome.stop is Stop.SECOND_WAY]
+        return np.any([np.zeros(len(self.s), bool), *cut], axis=0)
 
     def shortfall(self) -> str:
         """Why the sampling does not reach some of the points, at the largest size where so."""
@@ -227,8 +217,10 @@ class Campaign:
     def _is_starved(self, series: Series) -> bool:
         if not isinstance(series.guide, Guide):
             return False
-        is_short = _round_trips(series) < ROUND_TRIPS
-        return not series.outcome.is_sound or is_short or any(self._cut_off(series))
+        outcome = series.outcome
+        is_short = sum(run.round_trips or 0 for run in outcome.runs) < ROUND_TRIPS
+        is_cut = outcome.stop is not Stop.SECOND_WAY and any(self._cut_off(series))
+        return not outcome.is_sound or is_short or is_cut
 
     def _cut_off(self, series: Series) -> NDArray[np.bool_]:
         """The points that a guide covers, but that its chains cannot vouch for."""
@@ -252,10 +244,6 @@ class Campaign:
         for guide in (series.guide for series in self._active):
             ends[guide.size].append(guide.side * guide.reach / self._scale(guide.size))
         return max(map(min, ends.values())), min(map(max, ends.values()))
-
-
-def _round_trips(series: Series) -> int:
-    return sum(run.round_trips or 0 for run in series.outcome.runs)
 
 
 def _grid(low: float, high: float) -> Floats:

@@ -40,6 +40,8 @@ MAX_BUDGET = 1e13
 
 DEPARTS = "N = {} departs abruptly from the smaller sizes, as if its chains had missed a route"
 
+BYPASSED = "a second way may lead here, which the chains do not take"
+
 FIRST_SIZES, MOST_SIZES = 5, 14
 """How many sizes it starts with, and ends with at most, if it is to choose them."""
 
@@ -145,6 +147,8 @@ def measure(
 
     for notice in job.notices:
         warnings.warn(notice.message, stacklevel=3)
+    is_bypassed = campaign.bypassed() & ~rate.reliable
+    rate = replace(rate, reason=np.where(is_bypassed, BYPASSED, rate.reason))
     summary = job.summary(rate)
     if not _median_bar(rate) <= tolerance or rate.reliable.mean() < 0.5:
         warnings.warn(summary, LdcoreWarning, stacklevel=3)
@@ -264,9 +268,7 @@ class _Job:
         k, is_spared = _departure(laws, evaluate("speed", self.speed, campaign.sizes))
         if k >= 4:  # such a size spoils the pooled fit at every point
             sound[:, k:], self.notices, self.most_sizes = False, (), 0
-            # If its chains are shown to be at fault, it casts no doubt on the smaller sizes.
-            wanted = is_spared | campaign.misses_a_way(campaign.sizes[k])
-            doubt = DEPARTS.format(campaign.sizes[k])
+            wanted, doubt = is_spared, DEPARTS.format(campaign.sizes[k])
             note = f"{doubt}. The reliable points rest on the smaller sizes."
             rate = replace(rate, reason=np.full(len(s), doubt, object), note=note)
         elif notices:

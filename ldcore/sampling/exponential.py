@@ -1,13 +1,15 @@
 """Nearly independent samples under the bias exp(q S), with measured burn-in and thinning."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ldcore.models import Chain, FunctionModel
+from ldcore.models.function_chain import FunctionChain
 from ldcore.runs import Run
 from ldcore.sampling.keeping import record
+from ldcore.sampling.probes import ProbeTask
 from ldcore.sampling.snapshot import Snapshot
 from ldcore.sampling.task import Task
 from ldcore.states import RUN_BYTES, States
@@ -21,6 +23,14 @@ MOST_STRAINED = 0.005
 """With more of its samples at the end of double precision, a run lacks a part of its law."""
 
 STRAINED = "At such a bias the function needs numbers closer to 0 or 1 than double precision holds."
+
+SECOND_WAY = (
+    "At such a bias there is a second way to extreme S, which the chains do not take. If S is the "
+    "worst of several parts, sample each part alone."
+)
+
+MILD = 1.5
+"""While q times the spread of S is less, a run lies among the likely values and is not probed."""
 
 STATES = 250
 """The most states that a run keeps. Such runs are many, and each covers little of S."""
@@ -84,7 +94,21 @@ class ExponentialTask(Task):
         run = Run(self.size, self.q, values, thinning=stride, burn_in=burn_in, equilibrated=settled)
         if getattr(low, "strained", 0) > MOST_STRAINED:
             run = replace(run, equilibrated=False, stopped=STRAINED)
+        elif settled and isinstance(low, FunctionChain) and self._misses_a_way(run):
+            run = replace(run, equilibrated=False, stopped=SECOND_WAY)
         return replace(run, witnesses=getattr(low, "witnesses", lambda: None)(), states=states)
+
+    def _misses_a_way(self, run: Run) -> bool:
+        """Whether a probe of a function is held, up to eight standard deviations further out."""
+        side, spread = int(np.sign(self.q)), run.values.std()
+        if abs(self.q) * spread < MILD:
+            return False
+        typical = cast(Floats, self.model.draw(self.size, 0.0, 5, self.rng()))
+        x = side * run.values.mean() + min(spread, 8 / abs(self.q)) * np.arange(-1, 9)
+        x[0] = min(x[0], side * np.median(typical))
+        curve, moves = (tuple(x), tuple(abs(self.q) * (x - x[0]))), run.thinning
+        probe = ProbeTask(self.model, self.size, self.seed, side, curve, 4 * moves, 200 * moves)
+        return not probe.run().equilibrated
 
     def _vectors(self, values: Floats) -> States | None:
         """The first of those behind a function's direct draws. The seed gives them again."""
@@ -93,6 +117,20 @@ class ExponentialTask(Task):
         length = model.sweep_length(self.size)
         first = values[: min(STATES, RUN_BYTES // (8 * length))].copy()
         return States(first, self.rng().random((len(first), length))) or None
+
+
+def spread_doubt(runs: list[Run]) -> list[Run]:
+    """Where a second way was found, flag the stronger biases too.
+
+    Further out, such a way may lie beyond double precision, and no search can find it.
+    """
+    found = [run for run in runs if run.stopped == SECOND_WAY]
+    return [
+        replace(run, equilibrated=False, stopped=SECOND_WAY)
+        if any(one.size == run.size and run.q / one.q > 1 for one in found)
+        else run
+        for run in runs
+    ]
 
 
 def pilot(low: Chain, high: Chain, q: float, longest: int) -> Pilot:

@@ -11,15 +11,20 @@ from typing import cast
 import numpy as np
 from scipy import special
 
+from ldcore.models import FunctionModel
 from ldcore.models.protocols import LatticeChain, WeightedChain
 from ldcore.runs import BiasCurve, Run
 from ldcore.sampling import ladder
 from ldcore.sampling.ladder import Rung
 from ldcore.sampling.learning import Outcome, Stop, Tail
+from ldcore.sampling.probes import SLOPE, ProbeTask, Search
 from ldcore.sampling.tails import MARGIN, ROUND_TRIPS, SIDES, ExploreTask, TailTask, chain_type
 from ldcore.sampling.workers import Resources
 from ldcore.timeseries import initial_sum
 from ldcore.validation import Floats
+
+SHALLOW = 10
+"""Down to ln P = -10, the chains come upon any way by chance. Such a tail is not probed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +71,25 @@ class Guide:
         task, curve = self.task, (tuple(self.bias.values), tuple(self.bias.log_weights))
         return TailTask(task.model, task.size, task.seed, task.side, curve, calls, replica)
 
-    def judge(self, runs: Sequence[Run]) -> Outcome:
+    def probe(self, outcome: Outcome) -> ProbeTask | None:
+        """The search for a second way along what is kept of a function's tail, if it is deep."""
+        task, runs = self.task, outcome.runs
+        if not (isinstance(task.model, FunctionModel) and runs and outcome.is_sound):
+            return None
+        if np.ptp((tail := Tail.of(self.side, cast(BiasCurve, runs[0].bias))).weights) < SHALLOW:
+            return None
+        trips = sum(run.round_trips or 0 for run in runs)
+        trip = sum(run.n_samples * run.thinning for run in runs) / max(trips, 1)
+        trip = 2 ** np.ceil(np.log2(trip))  # so that further chains seldom call for a new search
+        descent, curve = trip / SLOPE / len(tail.knots), (tuple(tail.knots), tuple(tail.weights))
+        calls, limit = int(min(12 * descent, trip)) + 5000, int(max(20 * descent, 5 * trip))
+        return ProbeTask(task.model, task.size, task.seed, task.side, curve, calls, limit)
+
+    def judge(self, runs: Sequence[Run], held_at: int | None = None) -> Outcome:
         """Cut its chains back to where they made enough round trips, and to where they agree.
 
         Dropping the samples beyond a knot leaves a chain for the same weights with a wall there.
+        `held_at` is the last knot of a stretch on which a probe was held.
         """
         tail, bias, stop = self.tail, self.bias, self.stop
         trips = np.array([tail.round_trips(run.values) for run in runs])
@@ -80,6 +100,8 @@ class Guide:
             stop = Stop.TOO_SLOW
         if last < 1 < len(tail.knots):
             stop = Stop.NO_TRIPS
+        if held_at:
+            stop, last = Stop.SECOND_WAY, min(last, 3 * held_at // 4)
         # Once they have disagreed, the burden of proof is on the part that is to be kept.
         level = 1e-5
         while last > 0 and not _agree(tail, last, runs, trips[:, last].sum(), level):
@@ -113,12 +135,20 @@ def explore(tasks: Sequence[ExploreTask], where: Resources) -> Sequence[Guide | 
     ]
 
 
-def settle(guides: Sequence[Guide | Rung], chains: Sequence[Sequence[Run]]) -> list[Outcome]:
-    """What the chains of each guide can vouch for.
+def settle(
+    guides: Sequence[Guide | Rung], chains: Sequence[Sequence[Run]], search: Search
+) -> list[Outcome]:
+    """What the chains of each guide can vouch for. That ends where `search` finds a second way.
 
     If a typical S is out of their reach, even the total probability at that size is unknown.
     """
     outcomes = [guide.judge(runs) for guide, runs in zip(guides, chains, strict=True)]
+    suspects = {i: guide for i, guide in enumerate(guides) if isinstance(guide, Guide)}
+    while suspects:
+        held = search.held({i: guide.probe(outcomes[i]) for i, guide in suspects.items()})
+        suspects = {i: suspects[i] for i in held}
+        for i, probe in held.items():
+            outcomes[i] = suspects[i].judge(chains[i], len(probe.curve[0]) - 1)
     for guide in guides:
         good = [i for i, g in enumerate(guides) if g.size == guide.size and outcomes[i].is_sound]
         if good and isinstance(guide, Guide):

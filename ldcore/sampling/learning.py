@@ -42,6 +42,10 @@ class Stop(StrEnum):
     STUCK = "under this bias the chain does not equilibrate"
     NO_TRIPS = "its chains did not travel between the typical values and the rare ones"
     DISAGREE = "its independent chains disagree"
+    SECOND_WAY = (
+        "further out there is a second way to the same S, which the chains do not take. If S is "
+        "the worst of several parts, sample each part alone"
+    )
     UNLINKED = "chains from other starts stayed at values of S that the runs could not reach"
 
 

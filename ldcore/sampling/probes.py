@@ -18,6 +18,7 @@ from ldcore.models.function_chain import FunctionChain
 from ldcore.runs import Run
 from ldcore.sampling.task import Task
 from ldcore.sampling.windows import open_tail
+from ldcore.sampling.workers import Resources
 from ldcore.validation import Floats
 
 SLOPE = 0.1
@@ -89,6 +90,21 @@ class ProbeTask(Task):
         return False
 
 
+class Search:
+    """Runs the probes of one model and seed, each only once, even without a cache."""
+
+    def __init__(self, where: Resources) -> None:
+        self._where, self._is_held = where, dict[object, bool]()
+
+    def held(self, probes: dict[int, ProbeTask | None]) -> dict[int, ProbeTask]:
+        """Those of which a start is held."""
+        asked = {i: ((p.size, p.side, p.curve, p.limit), p) for i, p in probes.items() if p}
+        new = {key: probe for key, probe in asked.values() if key not in self._is_held}
+        for key, run in zip(new, self._where.run(list(new.values())), strict=True):
+            self._is_held[key] = not run.equilibrated
+        return {i: probe for i, (key, probe) in asked.items() if self._is_held[key]}
+
+
 def _far_flung(height: Height, count: int, rng: np.random.Generator) -> Floats:
     """The highest of some vectors with many extreme entries."""
     width, lean = np.exp(rng.uniform(0.5, 3)), rng.normal() * rng.integers(2)
@@ -101,10 +117,10 @@ def _patterns(height: Height, count: int, rng: np.random.Generator, end: float) 
 
     A rare event often needs many numbers to do the same.
     """
-    noise = 0.01 * rng.normal(size=count)
+    noise, places = 0.01 * rng.normal(size=count), np.arange(count)
 
     def vector(pattern: Floats) -> Floats:
-        return expit(np.resize(logit(pattern), count) + noise)
+        return expit(logit(pattern).take(places % len(pattern)) + noise)
 
     for shape in GRIDS:
         patterns = (np.argwhere(np.ones(shape)) + rng.uniform(0.01, 0.99, len(shape))) / shape

@@ -12,9 +12,10 @@ from ldcore.models import Model
 from ldcore.models.protocols import LatticeChain
 from ldcore.runs import Run
 from ldcore.sampling import flat, tails
-from ldcore.sampling.exponential import MAX_THINNING, STRAINED, ExponentialTask
+from ldcore.sampling.exponential import MAX_THINNING, ExponentialTask, spread_doubt
 from ldcore.sampling.guides import explore, settle
 from ldcore.sampling.learning import Stop
+from ldcore.sampling.probes import Search
 from ldcore.sampling.workers import CacheOption, Resources
 from ldcore.validation import finite_list, grid, positive_number, size_list, whole_number
 
@@ -48,7 +49,8 @@ def simulate(
     """Draw nearly independent samples from the biased law, Eq. (7), at every size and bias.
 
     Each run compares a chain started low with one started high, and measures its own thinning.
-    A run that fails either check comes back with `equilibrated=False`, and with a warning.
+    For a function, it also searches for a second way to extreme S, which they both miss. A run
+    that fails a check comes back with `equilibrated=False`, and with a warning.
 
     Args:
         model: What to sample.
@@ -72,7 +74,7 @@ def simulate(
         [(20, -1.0, 1000), (20, 0.0, 1000)]
     """
     tasks = exponential_tasks(model, sizes, q, n_samples, seed, max_thinning)
-    runs = Resources(cache, n_jobs, scheduler, progress).run(tasks)
+    runs = spread_doubt(Resources(cache, n_jobs, scheduler, progress).run(tasks))
     _warn_unsettled(runs, "Cover that range with simulate_flat, or raise max_thinning.")
     return runs
 
@@ -96,8 +98,9 @@ def simulate_flat(
     they got and why they went no further. A tail is kept as far as its two chains made ten round
     trips between them, and at least three each; a trip counts if it went that far or further. A
     tail that this leaves clearly short of the depth brings a warning. Chains that disagree are
-    cut back to where they agree, or else come back with `equilibrated=False`. A `Chain` of your own
-    that knows only the bias exp(q S) gets a ladder of such biases instead.
+    cut back to where they agree, or else come back with `equilibrated=False`. A function's tail is
+    also cut where a search finds a second way into it. A `Chain` of your own that knows only the
+    bias exp(q S) gets a ladder of such biases instead.
 
     Unless `depth` is given, a built-in model is sampled over all of S = 0, ..., N, in windows that
     must each make three round trips. The other arguments are those of `simulate`.
@@ -147,7 +150,7 @@ def simulate_flat(
     chains = where.run(
         [g.chain(n, k) for g, n in zip(guides, lengths, strict=True) for k in (0, 1)]
     )
-    outcomes = settle(guides, [chains[i : i + 2] for i in range(0, len(chains), 2)])
+    outcomes = settle(guides, [chains[i : i + 2] for i in range(0, len(chains), 2)], Search(where))
     short = [run for o in outcomes if o.stop not in (Stop.REACHED, Stop.ENDED) for run in o.runs]
     if reasons := dict.fromkeys(f"N = {run.size}: {run.stopped}." for run in short):
         message = " ".join(["Not every tail was followed to its end or to the depth.", *reasons])
@@ -209,7 +212,7 @@ def _per_size(name: str, setting: PerSize, size: int, least: int, most: float) -
 def _warn_unsettled(runs: Sequence[Run], remedy: str) -> None:
     names = [run.name for run in runs if not run.equilibrated]
     if names:
-        remedy = STRAINED if any(run.stopped == STRAINED for run in runs) else remedy
+        remedy = " ".join(dict.fromkeys(run.stopped for run in runs if run.stopped)) or remedy
         listed = "; ".join(names[:4]) + ("; ..." if len(names) > 4 else "")
         message = f"{len(names)} of {len(runs)} runs did not equilibrate ({listed}). {remedy}"
         warnings.warn(message, LdcoreWarning, stacklevel=3)

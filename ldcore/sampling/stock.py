@@ -22,6 +22,7 @@ from ldcore.sampling.guides import Guide, explore, settle
 from ldcore.sampling.keeping import share
 from ldcore.sampling.ladder import Rung
 from ldcore.sampling.learning import Outcome, Stop, Tail
+from ldcore.sampling.probes import Search
 from ldcore.sampling.snapshot import Snapshot, is_users_own
 from ldcore.sampling.tails import MARGIN, ReachTask
 from ldcore.sampling.workers import Resources
@@ -100,6 +101,7 @@ class Stock:
         self.model, self.seed, self.where, self._given = model, seed, where, given
         self.series: list[Series] = []
         self._lists: dict[int, Path | None] = {}
+        self._search = Search(where)
 
     def at(self, size: int, side: int = 0) -> list[Series]:
         """The series of one size, or of one of its tails."""
@@ -142,7 +144,7 @@ class Stock:
         for (series, _), run in zip(orders, runs, strict=True):
             series.chains.append(run)
         drawn = [series for series in wanted if series.chains]
-        outcomes = settle([s.guide for s in drawn], [s.chains for s in drawn])
+        outcomes = settle([s.guide for s in drawn], [s.chains for s in drawn], self._search)
         for series, outcome in zip(drawn, outcomes, strict=True):
             series.outcome = outcome
         self.note()

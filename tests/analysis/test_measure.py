@@ -331,7 +331,8 @@ def test_a_size_that_is_shown_to_miss_a_route_spoils_no_point():
 
     model, s = FunctionModel(either, lambda n: n + n // 8), np.array([0.75, 0.875])
     rate = measure(0.1, model, [8, 16, 24, 32, 96], s, form="auto")
-    assert rate.reliable.all() and "N = 96 departs" in rate.note
+    assert rate.reliable.all() and all(fit.sizes.max() == 32 for fit in rate.fits)
+    assert "N = 96" in rate.note and "second way" in rate.note
     exact = np.log(5) / 8 + rel_entr(s, 0.7) + rel_entr(1 - s, 0.3)
     assert (np.abs(rate.value - exact) < 3 * rate.error).all()
     assert (3 * rate.error < COINS.rate(s) - exact).all()

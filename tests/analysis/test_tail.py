@@ -28,6 +28,7 @@ from tests.tail_models import (
     log_spread_below,
     log_waiting_below,
     rises,
+    slower_of_two_lines,
     spread,
     waiting_time,
 )
@@ -193,12 +194,6 @@ def test_a_second_way_far_from_0_and_1_is_flagged(f, size, bound, no_rotations):
     """Without it, ln P is 20 and 30 too low."""
     with pytest.warns(ld.LdcoreWarning, match="second way"):
         assert not tail(f, size, above=bound, tolerance=0.3).reliable
-
-
-@numba.njit
-def slower_of_two_lines(u):
-    """One has two long steps, and the other has all the rest. With 20 of those, they tie at 80."""
-    return max(-np.log(u[:-2]).sum(), -2 * np.log(u[-2:]).sum())
 
 
 @pytest.mark.parametrize("seed", range(3))

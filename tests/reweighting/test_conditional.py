@@ -67,7 +67,7 @@ def test_bars_cover_the_largest_of_a_sum_of_exponentials():
 
 def test_runs_of_heads_in_both_tails_and_in_an_event():
     coins = FunctionModel(lambda u: np.count_nonzero(u < 0.5))
-    ensemble = ld.reweight(ld.simulate_flat(coins, [16], 12_000, depth=3, **HERE))
+    ensemble = ld.reweight(ld.simulate_flat(coins, [16], 24_000, depth=3, **HERE))
     k = np.arange(17)
     exact, p = k * (17 - k) / 16, stats.binom.pmf(k, 16, 0.5)
 
