@@ -208,6 +208,10 @@ class _Job:
             return f"The tolerance {tolerance:g} is met."
         if not rate.reliable.any():
             return "Sampling stopped, since no point is reliable."
+        if self.campaign.bypassed().any():
+            return (
+                f"The tolerance {tolerance:g} is not met, and a second way rules out larger sizes."
+            )
         larger = f"larger sizes, such as N = {2 * self.campaign.sizes[-1]},"
         if not self.grows and self._is_hopeless(rate):
             return (

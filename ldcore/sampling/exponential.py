@@ -25,7 +25,7 @@ MOST_STRAINED = 0.005
 STRAINED = "At such a bias the function needs numbers closer to 0 or 1 than double precision holds."
 
 SECOND_WAY = (
-    "At such a bias there is a second way to extreme S, which the chains do not take. If S is the "
+    "On that side there is a second way to extreme S, which the chains do not take. If S is the "
     "worst of several parts, sample each part alone."
 )
 
@@ -120,16 +120,16 @@ class ExponentialTask(Task):
 
 
 def spread_doubt(runs: list[Run]) -> list[Run]:
-    """Where a second way was found, flag the stronger biases too.
+    """Where a second way was found, flag every bias of that size and sign.
 
-    Further out, such a way may lie beyond double precision, and no search can find it.
+    It may have most of the weight at a weaker bias too, where it is harder to find. At a stronger
+    one it may lie beyond double precision.
     """
-    found = [run for run in runs if run.stopped == SECOND_WAY]
+    sides = [(run.size, np.sign(run.q)) for run in runs]
+    found = {side for side, run in zip(sides, runs, strict=True) if run.stopped == SECOND_WAY}
     return [
-        replace(run, equilibrated=False, stopped=SECOND_WAY)
-        if any(one.size == run.size and run.q / one.q > 1 for one in found)
-        else run
-        for run in runs
+        replace(run, equilibrated=False, stopped=SECOND_WAY) if side in found else run
+        for side, run in zip(sides, runs, strict=True)
     ]
 
 

@@ -83,13 +83,13 @@ class Guide:
         trip = 2 ** np.ceil(np.log2(trip))  # so that further chains seldom call for a new search
         descent, curve = trip / SLOPE / len(tail.knots), (tuple(tail.knots), tuple(tail.weights))
         calls, limit = int(min(12 * descent, trip)) + 5000, int(max(20 * descent, 5 * trip))
-        return ProbeTask(task.model, task.size, task.seed, task.side, curve, calls, limit)
+        return ProbeTask(task.model, task.size, task.seed, task.side, curve, calls, limit, True)
 
-    def judge(self, runs: Sequence[Run], held_at: int | None = None) -> Outcome:
+    def judge(self, runs: Sequence[Run], clear: int | None = None) -> Outcome:
         """Cut its chains back to where they made enough round trips, and to where they agree.
 
         Dropping the samples beyond a knot leaves a chain for the same weights with a wall there.
-        `held_at` is the last knot of a stretch on which a probe was held.
+        `clear` is the knot beyond which a second way was found.
         """
         tail, bias, stop = self.tail, self.bias, self.stop
         trips = np.array([tail.round_trips(run.values) for run in runs])
@@ -100,8 +100,8 @@ class Guide:
             stop = Stop.TOO_SLOW
         if last < 1 < len(tail.knots):
             stop = Stop.NO_TRIPS
-        if held_at:
-            stop, last = Stop.SECOND_WAY, min(last, 3 * held_at // 4)
+        if clear is not None:
+            stop, last = Stop.SECOND_WAY, min(last, clear)
         # Once they have disagreed, the burden of proof is on the part that is to be kept.
         level = 1e-5
         while last > 0 and not _agree(tail, last, runs, trips[:, last].sum(), level):
@@ -147,8 +147,8 @@ def settle(
     while suspects:
         held = search.held({i: guide.probe(outcomes[i]) for i, guide in suspects.items()})
         suspects = {i: suspects[i] for i in held}
-        for i, probe in held.items():
-            outcomes[i] = suspects[i].judge(chains[i], len(probe.curve[0]) - 1)
+        for i, clear in held.items():
+            outcomes[i] = suspects[i].judge(chains[i], clear)
     for guide in guides:
         good = [i for i, g in enumerate(guides) if g.size == guide.size and outcomes[i].is_sound]
         if good and isinstance(guide, Guide):

@@ -44,19 +44,21 @@ class ProbeTask(Task):
     Attributes:
         calls: The moves after which no more starts of one kind are made.
         limit: A start is held if it needs more moves than these to come home.
+        follows: Whether a held start goes on under ever shorter weights, until it comes home.
     """
 
     side: int
     curve: tuple[tuple[float, ...], tuple[float, ...]]
     calls: int
     limit: int
+    follows: bool = False
 
     def expected_sweeps(self) -> float:
         """If no start is held."""
         return 1.5 * self.calls / self.size
 
     def run(self) -> Run:
-        """A run without samples, which did not equilibrate if a start was held."""
+        """A run that did not equilibrate if a start was held. Its values are the last knot used."""
         assert isinstance(chain := self.model.chain(self.size, rng := self.rng()), FunctionChain)
         witnesses = chain.witnesses()
 
@@ -69,24 +71,35 @@ class ProbeTask(Task):
         patterns = _patterns(height, chain.sweep, rng, end := self.curve[0][-1])
         parts = _parts(height, chain.sweep, rng, end, float(np.ptp(self.curve[1])))
         is_held = any(self._holds_any(chain, starts) for starts in (far_flung, patterns, parts))
-        run = Run(self.size, 0.0, np.zeros(2), calls=chain.moves, witnesses=witnesses)
+        last = len(self.curve[0]) - 1
+        if is_held and self.follows:  # a new search might not find this way again
+            while (last := 3 * last // 4) > 1 and self._holds(chain, last):
+                pass
+        run = Run(self.size, 0.0, np.full(2, last, float), calls=chain.moves, witnesses=witnesses)
         return replace(run, equilibrated=not is_held)
 
     def _holds_any(self, chain: FunctionChain, starts: Iterator[Floats]) -> bool:
-        tail, end = open_tail(self.side, *self.curve), chain.moves + self.calls
-        bias = replace(tail, weights=tail.weights - SLOPE * np.arange(len(tail.knots))).bias()
+        end = chain.moves + self.calls
         for u in starts:
             with suppress(InputError):
                 chain.jump_to(u)
-                start, is_home = chain.moves, False
-                while not is_home:
-                    if chain.moves - start > self.limit + 300 * chain.sweep:
-                        return True
-                    values = chain.wander(20, max((chain.moves - start) // 80, 10), bias)
-                    chain.adapt()
-                    is_home = tail.levels(values).min() <= len(tail.knots) // 10
+                if self._holds(chain, len(self.curve[0]) - 1):
+                    return True
             if chain.moves >= end:
                 break
+        return False
+
+    def _holds(self, chain: FunctionChain, last: int) -> bool:
+        """Whether the weights up to that knot keep the chain from coming home."""
+        tail = open_tail(self.side, *(part[: last + 1] for part in self.curve))
+        bias, start = tail.bias(pull=-SLOPE), chain.moves
+        with suppress(InputError):
+            while chain.moves - start <= self.limit + 300 * chain.sweep:
+                values = chain.wander(20, max((chain.moves - start) // 80, 10), bias)
+                chain.adapt()
+                if tail.levels(values).min() <= len(tail.knots) // 10:
+                    return False
+            return True
         return False
 
 
@@ -94,15 +107,15 @@ class Search:
     """Runs the probes of one model and seed, each only once, even without a cache."""
 
     def __init__(self, where: Resources) -> None:
-        self._where, self._is_held = where, dict[object, bool]()
+        self._where, self._done = where, dict[object, Run]()
 
-    def held(self, probes: dict[int, ProbeTask | None]) -> dict[int, ProbeTask]:
-        """Those of which a start is held."""
+    def held(self, probes: dict[int, ProbeTask | None]) -> dict[int, int]:
+        """For those of which a start is held, the knot up to which it is not."""
         asked = {i: ((p.size, p.side, p.curve, p.limit), p) for i, p in probes.items() if p}
-        new = {key: probe for key, probe in asked.values() if key not in self._is_held}
-        for key, run in zip(new, self._where.run(list(new.values())), strict=True):
-            self._is_held[key] = not run.equilibrated
-        return {i: probe for i, (key, probe) in asked.items() if self._is_held[key]}
+        new = {key: probe for key, probe in asked.values() if key not in self._done}
+        self._done.update(zip(new, self._where.run(list(new.values())), strict=True))
+        runs = {i: self._done[key] for i, (key, _) in asked.items()}
+        return {i: int(run.values[0]) for i, run in runs.items() if not run.equilibrated}
 
 
 def _far_flung(height: Height, count: int, rng: np.random.Generator) -> Floats:

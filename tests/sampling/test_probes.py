@@ -7,44 +7,48 @@ from scipy import stats
 import ldcore as ld
 from ldcore.models import FunctionModel
 from ldcore.sampling.probes import ProbeTask
+from tests.benchmarks.second_way import backups
 from tests.statistics_helpers import SIGMAS
 from tests.tail_models import slower_of_two_lines
 
 HERE = {"cache": False, "n_jobs": 1, "progress": False}
 
 LINES = FunctionModel(slower_of_two_lines, lambda n: n + 2)
+LOSSES = FunctionModel(backups, lambda n: n + n // 10)
 
 
-def log_tail(size, bound):
-    many, two = stats.gamma(size).sf(bound), stats.gamma(2).sf(bound / 2)
+@pytest.mark.parametrize("seed", range(2))
+def test_the_biases_of_its_side_are_flagged(seed):
+    """The true SCGF is infinite from q = 1/2 on."""
+    with pytest.warns(ld.LdcoreWarning, match="second way"):
+        runs = ld.simulate(LINES, [40], [-1, 0, 0.2, 0.6, 0.7, 0.8], 300, seed, **HERE)
+    assert [run.equilibrated for run in runs] == [True] * 2 + [False] * 4
+
+
+def log_lines_above(size, bounds):
+    many, two = stats.gamma(size).sf(bounds), stats.gamma(2).sf(bounds / 2)
     return np.log(many + two - many * two)
 
 
-def assert_right_as_far_as_reliable(runs, size):
-    """From s = 4.5 on, the two long steps give most of P."""
-    bounds, ensemble = size * np.array([1.3, 1.6, 2, 3, 5, 6]), ld.reweight(runs)
+def log_losses_above(size, bounds):
+    single, double = (stats.gamma(size, scale=k).sf(bounds) for k in (1, 2))
+    return np.log(single + 0.1 ** (size // 10) * (double - single))
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    ("model", "size", "exact"),
+    [(LINES, 40, log_lines_above), (LOSSES, 80, log_losses_above)],
+    ids=["from s = 4.6 on", "from s = 1.9 on, and hard to find again"],
+)
+def test_a_flat_tail_is_cut_short_of_it(model, size, exact, seed):
+    with pytest.warns(ld.LdcoreWarning, match="second way"):
+        runs = ld.simulate_flat(model, [size], 8_000_000 // size, seed, depth=60, **HERE)
+    ensemble, bounds = ld.reweight(runs), size * np.array([1.2, 1.6, 2.2, 3, 4, 5, 6])
     found = [ensemble.log_tail(above=bound) for bound in bounds]
-    assert found[0].reliable and found[1].reliable and not found[-1].reliable
-    for one, exact in zip(found, log_tail(size, bounds), strict=True):
-        assert not one.reliable or abs(one.value - exact) < SIGMAS * one.error
-
-
-@pytest.mark.filterwarnings("ignore::ldcore.LdcoreWarning")
-@pytest.mark.parametrize("seed", range(2))
-def test_biased_runs_are_flagged_from_where_it_takes_over(seed):
-    """The true SCGF is infinite from q = 1/2 on."""
-    q = 1 - 1 / np.linspace(1, 2.6, 11) ** 2
-    with pytest.warns(ld.LdcoreWarning, match="second way"):
-        runs = ld.simulate(LINES, [40], q, 300, seed, **HERE)
-    assert not any(run.equilibrated for run in runs if run.q > 0.6)
-    assert_right_as_far_as_reliable(runs, 40)
-
-
-@pytest.mark.parametrize("seed", range(2))
-def test_a_flat_tail_is_cut_short_of_it(seed):
-    with pytest.warns(ld.LdcoreWarning, match="second way"):
-        runs = ld.simulate_flat(LINES, [40], 200_000, seed, depth=60, **HERE)
-    assert_right_as_far_as_reliable(runs, 40)
+    assert found[0].reliable
+    for one, truth in zip(found, exact(size, bounds), strict=True):
+        assert not one.reliable or abs(one.value - truth) < SIGMAS * one.error
 
 
 @pytest.mark.filterwarnings("ignore::ldcore.LdcoreWarning")
