@@ -58,7 +58,7 @@ RANDOM = -1.0
 v^-1/2, and differently at each size."""
 
 SURFACES = {
-    None: 0.2,
+    None: 0.02,
     5 / 6: 0.01,
     2 / 3: 0.03,
     1 / 2: 0.04,
@@ -69,7 +69,8 @@ SURFACES = {
     RANDOM: 0.01,
 }
 """The prior odds that a value approaches its limit as v^-step; None for no such slow term. They are
-against `expected_step`, whose own odds are 1."""
+against `expected_step`, whose own odds are 1. Where one is expected, only a model without a boundary
+lacks it."""
 
 
 def expected_step(sizes: Floats, speeds: Floats) -> float | None:
