@@ -69,8 +69,8 @@ SURFACES = {
     RANDOM: 0.01,
 }
 """The prior odds that a value approaches its limit as v^-step; None for no such slow term. They are
-against `expected_step`, whose own odds are 1. Where one is expected, only a model without a boundary
-lacks it."""
+against `expected_step`, whose own odds are 1. Where one is expected, only a model without a
+boundary lacks it."""
 
 
 def expected_step(sizes: Floats, speeds: Floats) -> float | None:

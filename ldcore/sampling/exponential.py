@@ -1,7 +1,7 @@
 """Nearly independent samples under the bias exp(q S), with measured burn-in and thinning."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -94,16 +94,16 @@ class ExponentialTask(Task):
         run = Run(self.size, self.q, values, thinning=stride, burn_in=burn_in, equilibrated=settled)
         if getattr(low, "strained", 0) > MOST_STRAINED:
             run = replace(run, equilibrated=False, stopped=STRAINED)
-        elif settled and isinstance(low, FunctionChain) and self._misses_a_way(run):
+        elif settled and isinstance(low, FunctionChain) and self._misses_a_way(run, low):
             run = replace(run, equilibrated=False, stopped=SECOND_WAY)
         return replace(run, witnesses=getattr(low, "witnesses", lambda: None)(), states=states)
 
-    def _misses_a_way(self, run: Run) -> bool:
+    def _misses_a_way(self, run: Run, chain: FunctionChain) -> bool:
         """Whether a probe of a function is held, up to eight standard deviations further out."""
         side, spread = int(np.sign(self.q)), run.values.std()
         if abs(self.q) * spread < MILD:
             return False
-        typical = cast(Floats, self.model.draw(self.size, 0.0, 5, self.rng()))
+        typical = [chain.value_at(u) for u in self.rng().random((5, chain.sweep))]
         x = side * run.values.mean() + min(spread, 8 / abs(self.q)) * np.arange(-1, 9)
         x[0] = min(x[0], side * np.median(typical))
         curve, moves = (tuple(x), tuple(abs(self.q) * (x - x[0]))), run.thinning

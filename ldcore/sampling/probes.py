@@ -57,6 +57,7 @@ class ProbeTask(Task):
         """If no start is held."""
         return 1.5 * self.calls / self.size
 
+    @np.errstate(all="ignore")  # a function may overflow at starts that no chain would come near
     def run(self) -> Run:
         """A run that did not equilibrate if a start was held. Its values are the last knot used."""
         assert isinstance(chain := self.model.chain(self.size, rng := self.rng()), FunctionChain)

@@ -1,11 +1,13 @@
 """A second way that the chains do not take: every sampler stops short of it, and says so."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import ldcore as ld
-from ldcore.models import FunctionModel
+from ldcore.models import FunctionModel, Model
 from ldcore.sampling.probes import ProbeTask
 from tests.benchmarks.second_way import backups
 from tests.statistics_helpers import SIGMAS
@@ -65,3 +67,13 @@ def test_measure_flags_its_points_keeps_the_others_and_searches_once(tmp_path, m
 def test_one_way_alone_is_not_flagged():
     model = FunctionModel(lambda u: -np.log(u).sum())
     assert all(run.equilibrated for run in ld.simulate(model, [10], [-3, 0.4, 0.6], 100, **HERE))
+
+
+def test_a_model_that_borrows_a_functions_chain_is_searched_too():
+    @dataclass(frozen=True)
+    class Borrowed(Model):
+        def chain(self, size, rng, high=False):
+            return LINES.chain(size, rng, high)
+
+    with pytest.warns(ld.LdcoreWarning, match="second way"):
+        assert not ld.simulate(Borrowed(), [40], [0.7], 100, **HERE)[0].equilibrated
