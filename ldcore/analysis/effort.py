@@ -218,9 +218,8 @@ class Campaign:
         if not isinstance(series.guide, Guide):
             return False
         outcome = series.outcome
-        is_short = sum(run.round_trips or 0 for run in outcome.runs) < ROUND_TRIPS
         is_cut = outcome.stop is not Stop.SECOND_WAY and any(self._cut_off(series))
-        return not outcome.is_sound or is_short or is_cut
+        return not outcome.is_sound or outcome.round_trips < ROUND_TRIPS or is_cut
 
     def _cut_off(self, series: Series) -> NDArray[np.bool_]:
         """The points that a guide covers, but that its chains cannot vouch for."""

@@ -16,7 +16,7 @@ from ldcore.models.protocols import LatticeChain, WeightedChain
 from ldcore.runs import BiasCurve, Run
 from ldcore.sampling import ladder
 from ldcore.sampling.ladder import Rung
-from ldcore.sampling.learning import Outcome, Stop, Tail
+from ldcore.sampling.learning import Outcome, Stop, Tail, moves_of
 from ldcore.sampling.probes import SLOPE, ProbeTask, Search
 from ldcore.sampling.tails import MARGIN, ROUND_TRIPS, SIDES, ExploreTask, TailTask, chain_type
 from ldcore.sampling.workers import Resources
@@ -78,12 +78,13 @@ class Guide:
             return None
         if np.ptp((tail := Tail.of(self.side, cast(BiasCurve, runs[0].bias))).weights) < SHALLOW:
             return None
-        trips = sum(run.round_trips or 0 for run in runs)
-        trip = sum(run.n_samples * run.thinning for run in runs) / max(trips, 1)
+        trip = moves_of(runs) / max(outcome.round_trips, 1)
         trip = 2 ** np.ceil(np.log2(trip))  # so that further chains seldom call for a new search
         descent, curve = trip / SLOPE / len(tail.knots), (tuple(tail.knots), tuple(tail.weights))
         calls, limit = int(min(12 * descent, trip)) + 5000, int(max(20 * descent, 5 * trip))
-        return ProbeTask(task.model, task.size, task.seed, task.side, curve, calls, limit, True)
+        return ProbeTask(
+            task.model, task.size, task.seed, task.side, curve, calls, limit, follows=True
+        )
 
     def judge(self, runs: Sequence[Run], clear: int | None = None) -> Outcome:
         """Cut its chains back to where they made enough round trips, and to where they agree.

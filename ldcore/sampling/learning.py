@@ -5,6 +5,7 @@ are linear between *knots*, the first of which is the median. A sample belongs t
 Nothing learned here enters an estimate: poor weights cost time, and cannot bias the result.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import NamedTuple
@@ -59,6 +60,16 @@ class Outcome(NamedTuple):
     def is_sound(self) -> bool:
         """Whether the runs passed the sampler's checks."""
         return all(run.equilibrated for run in self.runs)
+
+    @property
+    def round_trips(self) -> int:
+        """Those of all the runs."""
+        return sum(run.round_trips or 0 for run in self.runs)
+
+
+def moves_of(runs: Sequence[Run]) -> int:
+    """The moves behind their samples, without the burn-in."""
+    return sum(run.n_samples * run.thinning for run in runs)
 
 
 @dataclass(frozen=True)

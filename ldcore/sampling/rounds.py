@@ -16,7 +16,7 @@ from ldcore.models import FunctionModel
 from ldcore.models.vector_moves import is_strained
 from ldcore.runs import BiasCurve, Run
 from ldcore.sampling import ladder
-from ldcore.sampling.learning import Stop, Tail, traffic
+from ldcore.sampling.learning import Stop, Tail, moves_of, traffic
 from ldcore.sampling.probes import SLOPE, ProbeTask
 from ldcore.sampling.tails import ROUND_TRIPS, SIDES, ExploreTask
 from ldcore.sampling.windows import ScoutTask, Span, WindowTask, open_tail, window
@@ -106,13 +106,13 @@ class Rounds:
     @property
     def variance(self) -> float:
         """What that of ln P is expected to be, from the lengths alone."""
-        moves = sum(map(_moves, self._rounds))
+        moves = sum(map(moves_of, self._rounds))
         return 2 * self._lengths.sum() ** 2 / moves if moves else np.inf
 
     @property
     def least_variance(self) -> float:
         """That of ln P if every round trip took as long as the longest trap; 0 without one."""
-        return self._trap and 2 * self._trap / sum(map(_moves, [self._given, *self._rounds]), 1)
+        return self._trap and 2 * self._trap / sum(map(moves_of, [self._given, *self._rounds]), 1)
 
     @property
     def doubt(self) -> str:
@@ -145,8 +145,10 @@ class Rounds:
 
     def runs(self) -> list[Run]:
         """Those of the rounds in which every chain crossed its windows; else of the last round."""
-        least = sum(map(_moves, self._rounds)) / 30  # shorter ones add runs, and nothing else
-        return [run for runs in self._rounds if _moves(runs) > least for run in runs] or self._last
+        least = sum(map(moves_of, self._rounds)) / 30  # shorter ones add runs, and nothing else
+        return [
+            run for runs in self._rounds if moves_of(runs) > least for run in runs
+        ] or self._last
 
     def draw(self, moves: float) -> None:
         """Sample a round of about so many moves."""
@@ -241,7 +243,7 @@ class Rounds:
                 seen[5, first:last] += run.round_trips or 0
         inner, outer, crossings, distance, expected, trips = seen
         # The noise of neighbouring slopes cancels, but only if a round counts alike for both.
-        worth = _moves([run for _, run in pieces]) / max(self._lengths.sum() ** 2, 1)
+        worth = moves_of([run for _, run in pieces]) / max(self._lengths.sum() ** 2, 1)
         evidence = worth * np.minimum((crossings + 1) / 20, 1) * (inner + outer > 0)
         slopes = np.diff(used.weights) - (np.log(outer + 0.5) - np.log(inner + 0.5)).clip(-4, 4)
         self._evidence += evidence
@@ -250,10 +252,6 @@ class Rounds:
         slowness = stride * (inner + outer + 6) / (distance + 3) * (expected + 2) / (trips + 2)
         # A window that no chain crossed is no shorter than was thought.
         self._lengths = np.maximum(np.sqrt(slowness), self._lengths * (trips == 0))
-
-
-def _moves(runs: Sequence[Run]) -> int:
-    return sum(run.n_samples * run.thinning for run in runs)
 
 
 def longest_trap(runs: Sequence[Run]) -> float:
@@ -275,7 +273,7 @@ def longest_trap(runs: Sequence[Run]) -> float:
     for low, high, times in windows:
         if times.max() > usual * np.median(times):
             there = sum(r.thinning * np.sum((low <= r.values) & (r.values <= high)) for r in runs)
-            longest = max(longest, times.max() * _moves(runs) / there)
+            longest = max(longest, times.max() * moves_of(runs) / there)
     return longest
 
 

@@ -125,16 +125,17 @@ def test_chains_that_disagree_are_cut_back_to_where_they_agree_or_left_out():
     (guide,) = explore([tails.ExploreTask(ZOO, GAPPED, 1, 1, 100.0, -np.inf, 100_000)], where)
     guide = replace(guide, typical=guide.tail.knots[:1])  # no start lies in what is cut off
     one, two = where.run([guide.chain(500_000, replica) for replica in (0, 1)])
-    assert settle([guide], [[one, two]], Search(Resources(cache=False)))[0].is_sound
+    search = Search(where)
+    assert settle([guide], [[one, two]], search)[0].is_sound
     far = np.median(guide.tail.knots)
     lingering = replace(two, values=np.repeat(two.values, 1 + 7 * (two.values > far)))
-    for run in settle([guide], [[one, lingering]], Search(Resources(cache=False)))[0].runs:
+    for run in settle([guide], [[one, lingering]], search)[0].runs:
         assert run.equilibrated and "disagree" in run.stopped
         assert guide.tail.knots[0] < run.values.max() <= far
     lingering = replace(
         two, values=np.repeat(two.values, 1 + 7 * (guide.tail.levels(two.values) > 0))
     )
-    for run in settle([guide], [[one, lingering]], Search(Resources(cache=False)))[0].runs:
+    for run in settle([guide], [[one, lingering]], search)[0].runs:
         assert not run.equilibrated and "disagree" in run.stopped
 
 
