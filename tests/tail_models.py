@@ -43,6 +43,12 @@ def waiting_time(u):
 
 
 @numba.njit
+def log_ratio(u):
+    """A two-sided statistic: how far the mean of exponential numbers is from 0.8, in logarithms."""
+    return abs(np.log(-np.log(u).mean()) + 0.22)
+
+
+@numba.njit
 def heads(u):
     count = 0
     for x in u:

@@ -20,7 +20,7 @@ from ldcore.runs import Run, by_size
 from ldcore.sampling.flat import MIN_ROUND_TRIPS
 from ldcore.sampling.learning import Stop
 from ldcore.sampling.progress import LONG, announcer, roughly
-from ldcore.sampling.rounds import TRAPPED, LadderRounds, Rounds
+from ldcore.sampling.rounds import CUT, TRAPPED, LadderRounds, Rounds
 from ldcore.sampling.snapshot import Snapshot, is_users_own
 from ldcore.sampling.tails import ExploreTask, chain_type, default_calls
 from ldcore.sampling.workers import CacheOption, Resources
@@ -168,7 +168,8 @@ def tail_probability(
         above: The bound of an upper tail. It belongs to the event, and so does an S that
             differs from it only by rounding. To leave a value out, go halfway to the next.
         below: The bound of a lower tail, in the place of `above`.
-        tolerance: Sampling stops when one standard error of ln P is at most this.
+        tolerance: Sampling stops when one standard error of ln P is at most this. Below 0.5,
+            chains must travel the whole way, which takes as long as a tolerance of 0.3 does.
         score: A function like f that rises and falls with S, but has fewer ties. The chain is
             biased on it, and so can go down a cliff in the law of S. The event is still that of f,
             and the score must lead to all parts of it.
@@ -253,7 +254,7 @@ class _Job:
         found, runs = self._sample(event, goal)
         value, error = float(found.value), float(found.error)
         doubts = [str(found.reason), rounds.doubt]
-        doubts.append(missed := "" if any(doubts) else rounds.missed(runs))
+        doubts.append(missed := rounds.missed(runs, is_sound=not any(doubts)))
         if TRAPPED in doubts:  # the round that showed it need not be among them
             runs = tuple(replace(run, equilibrated=False) for run in runs)
         calls = rounds.calls + sum(run.calls for run in self.given)
@@ -298,14 +299,16 @@ class _Job:
             factor = rounds.variance / goal**2  # by which the work must grow
             if rounds.doubt:
                 factor, is_over = 3, is_over or made > budget.moves / 2
-            if is_over or factor < 1.5 or (self.given and not rounds.doubt):
+            lacking = rounds.lacking if goal < CUT else 0
+            if is_over or (not lacking and (factor < 1.5 or (self.given and not rounds.doubt))):
                 found, runs = self._estimate(event)
                 flags += not found.reliable
                 factor = float(found.error / goal) ** 2 if found.reliable else 2
                 if is_over or factor <= 1 or flags == MAX_FLAGS:
                     return found, runs
             useful = earlier + made - (0 if rounds.doubt else rounds.wasted)
-            moves = self._next(moves, min(useful * max(1.1 * factor - 1, 0.2), room))
+            wanted = useful * max(1.1 * factor - (not lacking), 0.2)  # windows will be dropped
+            moves = self._next(moves, min(max(wanted, lacking), room))
 
     def _next(self, last: float, wanted: float) -> float:
         """The moves of the next round, if so many are still wanted."""

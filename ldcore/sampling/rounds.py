@@ -2,7 +2,8 @@
 
 The time for a round trip across some knots is the square of a *length*, which is additive as for
 any diffusion. A tail of length L gives ln P a variance of about 2 L^2 / moves, however it is cut
-into windows. So windows are as wide as a round can afford: wide ones hide fewer slow changes.
+into windows. But a far window hides what changes only at typical S, such as the side of a two-sided
+event. So windows are as wide as a round can afford, and are dropped once a round needs only one.
 """
 
 from collections import defaultdict
@@ -29,6 +30,10 @@ NARROWEST = 12
 TRIPS = 12
 """The round trips that a chain is meant to make in a window, at least."""
 
+CUT = 0.5
+"""The least error of ln P if no chain has travelled the whole way. Windows may have kept to one of
+several ways that are about equally likely."""
+
 LAPSES = 100
 """If a chain was once trapped, the sampling must last this many times as long as that did."""
 
@@ -54,8 +59,8 @@ TRAPPED = (
 )
 
 SECOND_WAY = (
-    "P may be far too low, as there is a second way to the event that the chains do not take. If S "
-    "is the worst of several parts, estimate the tail of each part, and add them"
+    "P may be far too low, as there is a second way to the event that the chains seldom or never "
+    "take. If it has two sides, or S is the worst of several parts, estimate each and add them"
 )
 
 
@@ -89,6 +94,7 @@ class Rounds:
         self._evidence, self._trips = np.full(gaps, 4 / max(gaps, 1)), np.zeros(gaps)
         self._rounds: list[list[Run]] = []
         self._last: list[Run] = []
+        self._is_whole = False
         self.calls, self.wasted = found.calls, 0.0
         if gaps and self.stop is not Stop.UNLINKED:
             # A first round only learns. Its narrow windows are crossed even under rough weights.
@@ -97,11 +103,22 @@ class Rounds:
     @property
     def least(self) -> float:
         """The moves of the shortest round."""
-        return max(2 * TRIPS * self._lengths.sum() ** 2 / self._most_windows, 4000)
+        return max(self._uncut / (2 if self._is_whole else self._most_windows), 4000)
+
+    @property
+    def lacking(self) -> float:
+        """The moves of a round that needs no windows; 0 once a chain has gone the whole way."""
+        ends = (self._tail.levels(run.values) for run in self._given)
+        is_spanned = any(np.ptp(levels) == len(self._lengths) for levels in ends)
+        return 0.0 if self._is_whole or is_spanned else self._uncut
+
+    @property
+    def _uncut(self) -> float:
+        return 2 * TRIPS * self._lengths.sum() ** 2
 
     @property
     def _most_windows(self) -> int:
-        return max(round(len(self._lengths) / NARROWEST), 1)
+        return 1 if self._is_whole else max(round(len(self._lengths) / NARROWEST), 1)
 
     @property
     def variance(self) -> float:
@@ -111,6 +128,11 @@ class Rounds:
 
     @property
     def least_variance(self) -> float:
+        """What traps and windows allow for that of ln P."""
+        return max(self._trap_variance, CUT**2 if self.lacking else 0.0)
+
+    @property
+    def _trap_variance(self) -> float:
         """That of ln P if every round trip took as long as the longest trap; 0 without one."""
         return self._trap and 2 * self._trap / sum(map(moves_of, [self._given, *self._rounds]), 1)
 
@@ -119,10 +141,13 @@ class Rounds:
         """What speaks against the runs, apart from what reweighting can see."""
         if self._last and (not self._rounds or self._trips.min(initial=np.inf) < ROUND_TRIPS):
             return "the chains travelled too rarely between neighbouring values"
-        return TRAPPED if self.least_variance > 2 / LAPSES else ""
+        return TRAPPED if self._trap_variance > 2 / LAPSES else ""
 
-    def missed(self, runs: Sequence[Run]) -> str:
-        """What the chains of a function may have left out of P, however well they ran."""
+    def missed(self, runs: Sequence[Run], is_sound: bool) -> str:
+        """What the chains of a function may have left out of P, however well they ran.
+
+        The costly search for a second way is made only if the estimate `is_sound` so far.
+        """
         task, tail, lengths = self._task, self._tail, self._lengths
         if not isinstance(task.model, FunctionModel):
             return ""
@@ -134,6 +159,8 @@ class Rounds:
         self.calls += len(some)
         if sum(not low <= S <= high for S in task.model.results(task.size, nudged)) > len(some) / 5:
             return NARROW
+        if not is_sound:
+            return ""
         descent = lengths @ lengths / SLOPE + 1  # the moves that it usually takes
         limit = int(max(20 * descent, min(5 * lengths.sum() ** 2, self.calls)))
         calls = int(max(min(self.calls / 30, 50 * descent), min(self.calls / 4, 12 * descent)))
@@ -153,11 +180,14 @@ class Rounds:
     def draw(self, moves: float) -> None:
         """Sample a round of about so many moves."""
         total = self._lengths.sum()
-        count = int(np.clip(np.ceil(2 * TRIPS * total**2 / moves), 1, self._most_windows))
+        count = int(np.clip(np.ceil(self._uncut / moves), 1, self._most_windows))
         pieces = self._sample(moves, count)
         self._last = [run for _, run in pieces]
         self._trap = max(self._trap, longest_trap(self._last))
         if all(run.round_trips or not total for run in self._last):
+            if count == 1 and not self._is_whole:
+                self.wasted += sum(map(moves_of, self._rounds))
+                self._is_whole, self._rounds, self._trips[:] = True, [], 0
             self._rounds.append(self._last)
             for (first, last), run in pieces:
                 self._trips[first:last] += cast(int, run.round_trips)
@@ -280,7 +310,7 @@ def longest_trap(runs: Sequence[Run]) -> float:
 class LadderRounds:
     """What `Rounds` does, for a chain that knows only the bias exp(q S). It predicts nothing."""
 
-    variance, least_variance, wasted, doubt = 0.0, 0.0, 0.0, ""
+    variance, least_variance, lacking, wasted, doubt = 0.0, 0.0, 0.0, 0.0, ""
 
     def __init__(self, task: ExploreTask, where: Resources, given: Sequence[Run]) -> None:
         rungs = sorted(ladder.explore([task], where), key=lambda rung: abs(rung.task.q))
@@ -291,7 +321,7 @@ class LadderRounds:
         self.edge = task.end if self.stop is Stop.REACHED else task.side * self.furthest
         self.calls = self.least = sum(rung.calls for rung in rungs)
 
-    def missed(self, runs: Sequence[Run]) -> str:
+    def missed(self, runs: Sequence[Run], is_sound: bool) -> str:
         """Nothing that can be seen."""
         return ""
 

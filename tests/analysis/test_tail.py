@@ -25,6 +25,7 @@ from tests.tail_models import (
     increasing,
     log_claims_above,
     log_heads_above,
+    log_ratio,
     log_spread_below,
     log_waiting_below,
     rises,
@@ -207,6 +208,25 @@ def test_a_small_part_that_fails_far_more_rarely_is_no_reason_for_a_flag():
     exact = stats.gamma(80).logsf(170)
     assert stats.gamma(2).logsf(170 / 2) < exact - 40
     assert_right(tail(slower_of_two_lines, 82, above=170, tolerance=0.3), exact, 0.3)
+
+
+@pytest.mark.filterwarnings("ignore:.*second way")
+def test_both_sides_of_an_event_count():
+    """Windows keep to the upper side, which is the likelier at first, and are six bars too low."""
+    sides = stats.gamma(40).logsf(40 * np.exp(0.98)), stats.gamma(40).logcdf(40 * np.exp(-1.42))
+    found = [tail(log_ratio, 40, above=1.2, tolerance=0.3, seed=seed) for seed in range(9)]
+    z = [(one.log_value - np.logaddexp(*sides)) / one.log_error for one in found]
+    assert abs(np.median(z)) < 3.5 * 1.25 / np.sqrt(9)
+
+
+def test_windows_alone_give_a_wide_bar_and_are_then_replaced():
+    def spans(found):
+        return [run.values.min() < 52 and run.values.max() >= 90 for run in found.runs]
+
+    rough = tail(heads, 100, above=90, tolerance=0.5)
+    assert rough.log_error == 0.5 and not any(spans(rough))
+    assert all(spans(tail(heads, 100, above=90, tolerance=0.45)))
+    assert any(spans(tail(heads, 100, above=90, tolerance=0.45, runs=rough)))
 
 
 def test_a_rotation_leads_to_the_mirror_image_of_a_walk():
