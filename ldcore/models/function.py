@@ -28,7 +28,7 @@ class FunctionModel(CodeModel):
     refers to. They are used again only if it still gives the same S for vectors that they visited.
 
     If the function raises an error or gives NaN, the `InputError` shows the vector that caused
-    it, and holds all of it as `state`.
+    it, and holds all of it as `state`. It may overflow far beyond the tail that is sampled.
 
     Attributes:
         function: Called as `function(u)`, or as `function(u, size)` if it needs two arguments. It

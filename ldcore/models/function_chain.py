@@ -8,7 +8,9 @@ from types import SimpleNamespace
 from typing import Any, cast
 
 import numpy as np
+from scipy.special import expit, logit
 
+from ldcore.exceptions import InputError
 from ldcore.models import vector_moves as vm
 from ldcore.models.move_chain import NO_BIAS, Function, MoveChain, is_compiled
 from ldcore.models.states import require_same
@@ -94,7 +96,8 @@ class FunctionChain(MoveChain):
             self._given = u.data, read_only, u.copy().data, self._dials, order, size, *sources
         self._first, self._verified = self._visited[0], -VERIFY
         self._forget()
-        self._tune(math.inf if high else -math.inf)  # only uphill, or only downhill
+        self._tuned_for = math.inf if high else -math.inf
+        self._tune(self._tuned_for)  # only uphill, or only downhill
 
     def advance(self, n: int, stride: int, q: float) -> Floats:
         """See `Chain.advance`."""
@@ -164,14 +167,31 @@ class FunctionChain(MoveChain):
         return [one + (1 - sum(least)) * w for one, w in zip(least, won, strict=True)]
 
     def _tune(self, q: float) -> None:
-        """Adapt over at least ten batches and five sweeps."""
+        """Tune the moves for a bias. The start is pushed only as far as the function allows.
+
+        It may overflow for vectors that are too rare to matter. If they do matter, the chain comes
+        upon one again, and that is an error.
+        """
+        try:
+            with np.errstate(all="ignore"):
+                self._adapt_to(q)
+        except InputError:
+            if math.isfinite(self._tuned_for):
+                raise
+            self._state[:] = expit(logit(self._state).clip(-12, 12) / 4)
+            self._value = self._lowest = self._highest = self.value_at(self._state)
+            if math.isfinite(q):
+                self._adapt_to(q)
+        self._tuned_for = q
+
+    def _adapt_to(self, q: float) -> None:
+        """Over at least ten batches and five sweeps."""
         batches, steps = 0, 0
         self._forget()
         while batches < 10 or steps < 5 * self.sweep:
             self._record(np.empty((1, 1)), BATCH, q, NO_BIAS)
             batches, steps = batches + 1, steps + BATCH * self.redrawn
             self.adapt()
-        self._tuned_for = q
 
     def _verify(self, spread: float) -> None:
         if self.moves < self._verified + VERIFY:

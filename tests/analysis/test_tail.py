@@ -1,5 +1,6 @@
 """`tail_probability` against exact tails."""
 
+import math
 import warnings
 from dataclasses import replace
 
@@ -133,6 +134,20 @@ def test_calls_are_those_of_the_function():
 def test_a_heavy_tail(seed):
     found = tail(claims, 20, above=1e7, tolerance=0.3, seed=seed, budget=10**7)
     assert_right(found, log_claims_above(20, 1e7), 0.3)
+
+
+@pytest.mark.parametrize(
+    ("f", "size", "bound", "exact"),
+    [
+        (lambda u: np.log(1 - u[0]) / np.log(1 - u[1]), 2, 1e8, -np.log(1e8)),
+        (numba.njit(lambda u: np.log(1 - u[0]) / np.log(1 - u[1])), 2, 1e8, -np.log(1e8)),
+        (lambda u: -np.log(u.prod()), 50, 100, stats.gamma(50).logsf(100)),
+        (lambda u: math.exp(1 / u[0] ** 0.1), 3, np.exp(4), -10 * np.log(4)),
+    ],
+    ids=["divides by 0", "compiled", "underflows", "overflows"],
+)
+def test_a_function_may_fail_far_beyond_the_event(f, size, bound, exact):
+    assert_right(tail(f, size, above=bound, tolerance=0.3), exact, 0.3)
 
 
 def test_graphs():
