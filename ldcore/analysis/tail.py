@@ -37,6 +37,8 @@ PHASES = (
     "Give a larger budget, or a smaller size"
 )
 
+DECADES = "The typical values of S span many decades. Let the function give their logarithm."
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TailProbability(Tabular):
@@ -218,6 +220,8 @@ def tail_probability(
         with announcer(progress) as announce:
             job = _Job(tail, rounds, side, given, tolerance, limits, announce)
             tail = job.finish(rounds.stop is Stop.REACHED, "the score" if score else "S")
+        if tail.reason and np.abs(rounds.typical).max() > 1e8 * np.abs(rounds.typical).min() > 0:
+            tail = replace(tail, note=DECADES)
     if tail.reason or tail.log_error > tolerance:
         warnings.warn(f"{tail}. {tail.note}".strip(), LdcoreWarning, stacklevel=3)
     return tail

@@ -37,6 +37,9 @@ BATCH = 40
 FINEST, WIDEST = 1e-12, 8.0
 """The range of the steps of a shift. Only tuning can make them finer."""
 
+RETREATS = 10
+"""How often a start may step back from a vector at which the function fails."""
+
 VERIFY = 500
 """Moves between two tests that the function still gives the same S for the same vector."""
 
@@ -166,22 +169,24 @@ class FunctionChain(MoveChain):
         least = self._least_shares
         return [one + (1 - sum(least)) * w for one, w in zip(least, won, strict=True)]
 
+    @np.errstate(all="ignore")
     def _tune(self, q: float) -> None:
         """Tune the moves for a bias. The start is pushed only as far as the function allows.
 
-        It may overflow for vectors that are too rare to matter. If they do matter, the chain comes
-        upon one again, and that is an error.
+        It may overflow for vectors that are too rare to matter. A chain steps back from those only
+        a little. So a bias that makes them likely leads to them again and again, and to an error.
         """
-        try:
-            with np.errstate(all="ignore"):
-                self._adapt_to(q)
-        except InputError:
-            if math.isfinite(self._tuned_for):
-                raise
-            self._state[:] = expit(logit(self._state).clip(-12, 12) / 4)
-            self._value = self._lowest = self._highest = self.value_at(self._state)
-            if math.isfinite(q):
-                self._adapt_to(q)
+        for left in range(RETREATS if math.isinf(self._tuned_for) else 0, -1, -1):
+            try:
+                if has_retreated := math.isnan(self._value):
+                    self._value = self.value_at(self._state)
+                if not (has_retreated and math.isinf(q)):
+                    self._adapt_to(q)
+                break
+            except InputError:
+                if not left:
+                    raise
+                self._value, self._state[:] = math.nan, expit(0.8 * logit(self._state))
         self._tuned_for = q
 
     def _adapt_to(self, q: float) -> None:

@@ -163,7 +163,10 @@ class Learner:
 
     def __init__(self, chain: WeightedChain, side: int, bulk: Floats, budget: int) -> None:
         x = np.sort(side * bulk)
-        self.tail = Tail(side, x[0], x[[len(x) // 2]], np.zeros(1), isinstance(chain, LatticeChain))
+        inner, outer = x[0], x[len(x) // 2 :]
+        if len(np.unique(outer)) > 100:  # beside a far wall they would all seem equal
+            inner = x[x.searchsorted(outer[0] - 1e5 * np.ptp(outer))]
+        self.tail = Tail(side, inner, outer[:1], np.zeros(1), isinstance(chain, LatticeChain))
         self.chain, self.calls = chain, 0
         self.stop: Stop | None = None
         self.records, self._strain, self._budget = np.empty(0), np.empty(0), budget

@@ -70,6 +70,7 @@ class Rounds:
     Attributes:
         stop: Why the way that was found leads no further.
         furthest: The S at which it ends.
+        typical: The S to which a few chains relaxed without a bias.
         edge: The x at and beyond which the runs can give the probability.
         calls: The moves so far.
         wasted: Those of the rounds that were not kept, as `draw` was asked for them.
@@ -95,7 +96,7 @@ class Rounds:
         self._rounds: list[list[Run]] = []
         self._last: list[Run] = []
         self._is_whole = False
-        self.calls, self.wasted = found.calls, 0.0
+        self.calls, self.wasted, self.typical = found.calls, 0.0, found.values
         if gaps and self.stop is not Stop.UNLINKED:
             # A first round only learns. Its narrow windows are crossed even under rough weights.
             self._sample(40 * np.sum(self._lengths**2), max(gaps // 4, 1), density=40)
@@ -316,7 +317,7 @@ class LadderRounds:
         rungs = sorted(ladder.explore([task], where), key=lambda rung: abs(rung.task.q))
         self._rungs = [rung for rung in rungs if rung.pilot.equilibrated] or rungs
         self._where, self._runs = where, list[Run]()
-        self._replica = sum(run.calls for run in given)
+        self._replica, self.typical = sum(run.calls for run in given), rungs[0].pilot.values
         self.stop, self.furthest = rungs[0].stop, self._rungs[-1].pilot.quantile(0.5)
         self.edge = task.end if self.stop is Stop.REACHED else task.side * self.furthest
         self.calls = self.least = sum(rung.calls for rung in rungs)

@@ -150,6 +150,13 @@ def test_a_function_may_fail_far_beyond_the_event(f, size, bound, exact):
     assert_right(tail(f, size, above=bound, tolerance=0.3), exact, 0.3)
 
 
+def test_typical_values_may_span_many_decades():
+    exact = stats.gamma(50).logsf(50 * np.log(10))
+    assert_right(tail(np.prod, 50, below=1e-50, tolerance=0.3), exact, 0.3)
+    with pytest.warns(ld.LdcoreWarning, match="give their logarithm"):
+        assert not tail(lambda u: u.prod() ** 5, 50, below=1e-250, tolerance=0.3).reliable
+
+
 def test_graphs():
     graphs = ld.models.ErdosRenyi(c=2)
     found = tail(graphs, 50, below=5, tolerance=0.2)

@@ -256,6 +256,14 @@ def test_a_fault_in_a_tail_comes_with_the_vector_that_caused_it(fails, n_jobs):
     assert caught.value.state.shape == (20,) and caught.value.state.sum() > 15
 
 
+def test_a_failure_far_out_is_an_error_only_if_the_bias_leads_there():
+    """The SCGF of this ratio is infinite for every q > 0."""
+    model = FunctionModel(lambda u: np.log(1 - u[0]) / np.log(1 - u[1]))
+    assert ld.simulate(model, [2], [-1], 100, cache=False, n_jobs=1)[0].equilibrated
+    with pytest.raises(ld.InputError, match="finite real number"):
+        ld.simulate(model, [2], [0.01], 100, cache=False, n_jobs=1)
+
+
 def test_two_numbers_and_a_table_give_both_far_tails_of_a_scipy_law():
     law, log_u = stats.norm(), -np.geomspace(230, 1e-6, 4000)
     below, above = law.ppf(np.exp(log_u) / 2), law.isf(np.exp(log_u) / 2)
