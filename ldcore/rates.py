@@ -188,7 +188,7 @@ def rate_direct(
         >>> ld.rate_direct(runs, [0.7]).value.round(2)
         array([0.08])
     """
-    sizes = _sizes(runs, reference_q, speed, scale).without_conventions()
+    sizes = _sizes(runs, reference_q, speed, scale).comparable().without_conventions()
     require_sizes([ensemble.size for ensemble in sizes.ensembles], form)
     grid = np.sort(np.linspace(*sizes.common_range(), 41)) if s is None else fit_points("s", s)
     survey = Survey(sizes, "s", grid)
@@ -294,6 +294,8 @@ def _judge_scaling(survey: Survey, at: Floats, found: Findings) -> tuple[Reasons
         likely = sorted((item for item in found.items() if item[1] >= 0.005), key=lambda i: -i[1])
         listed = ", ".join(f"{name} ({chance:.0%})" for name, chance in likely)
         doubts.append(f"The distance from the limit probably falls as: {listed}.")
+    if width := survey.sizes.ensembles[0]._width:
+        doubts.append(f"P is irregular, so it is averaged over a width in S of {width:.2g}.")
     if offset := survey.sizes.offset:
         doubts.append(
             f"The fits take S less {offset:.12g}, a part of it that does not grow with N."

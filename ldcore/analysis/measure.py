@@ -26,6 +26,7 @@ from ldcore.models import FunctionModel, Model
 from ldcore.rates import RateFunction, fit_points, rate_direct
 from ldcore.results import Estimate, Result, recorded, runs_of
 from ldcore.reweighting import reweight_sizes
+from ldcore.reweighting.sizes import Sizes
 from ldcore.runs import Run, by_size
 from ldcore.sampling.progress import LONG, announcer, is_shown, roughly
 from ldcore.sampling.stock import Stock
@@ -259,17 +260,19 @@ class _Job:
         campaign = self.campaign
         direct = partial(rate_direct, form=self.form, speed=self.speed, scale=self.scale)
         runs, s = campaign.runs(), campaign.s
+        speeds = evaluate("speed", self.speed, campaign.sizes)
+        scales = evaluate("scale", self.scale, campaign.sizes)
         with warnings.catch_warnings(record=True) as notices:
             warnings.simplefilter("always")
-            ensembles = reweight_sizes(runs)
+            sizes = Sizes(list(reweight_sizes(runs).values()), speeds, scales).comparable()
+            ensembles = dict(zip(campaign.sizes, sizes.ensembles, strict=True))
             rate = replace(direct(ensembles, s), runs=tuple(runs))
         self.notices = notices
-        scales = evaluate("scale", self.scale, campaign.sizes)
         pairs = zip(ensembles.values(), scales, strict=True)
         laws = [e.log_distribution(s * b) for e, b in pairs]
         sound = np.transpose([law.reliable for law in laws])
         wanted = ~rate.reliable & ~sound.all(axis=1)
-        k, is_spared = _departure(laws, evaluate("speed", self.speed, campaign.sizes))
+        k, is_spared = _departure(laws, speeds)
         if k >= 4:  # such a size spoils the pooled fit at every point
             sound[:, k:], self.notices, self.most_sizes = False, (), 0
             wanted, doubt = is_spared, DEPARTS.format(campaign.sizes[k])

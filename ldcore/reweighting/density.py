@@ -8,6 +8,7 @@ from scipy import ndimage, sparse
 
 from ldcore.results import Reasons
 from ldcore.reweighting.blocks import MIN_STRETCHES
+from ldcore.reweighting.coarse import in_window
 from ldcore.reweighting.mixture import ROUNDED, Mixture, Pool
 from ldcore.reweighting.smooth import NOTHING, Point, Smoother
 from ldcore.runs import BiasTable
@@ -101,10 +102,18 @@ def default_grid(pool: Pool, step: float) -> Floats:
     return np.interp(np.linspace(0, 1, 200), below_u, pool.value_u)  # as flat runs crowd at an end
 
 
-def local_density(mixture: Mixture, at_t: Floats, step: float) -> LocalDensity:
-    """Count the samples at each value if there is a `step`, and else smooth them."""
-    pool = mixture.pool
-    points = map(partial(_between_sites, mixture) if step else Smoother(mixture), at_t)
+def is_plain_lattice(pool: Pool) -> bool:
+    """Whether the values are evenly spaced, and their counts not jagged."""
+    return bool(pool.spacing) and not _is_jagged(pool)
+
+
+def local_density(mixture: Mixture, at_t: Floats, step: float, width: float = 0.0) -> LocalDensity:
+    """Count the samples at each value if there is a `step`, and else smooth them.
+
+    With a `width`, they are summed in a `coarse` window.
+    """
+    pool, estimate = mixture.pool, partial(_between_sites, mixture) if step else Smoother(mixture)
+    points = map(partial(in_window, mixture, width) if width else estimate, at_t)
     log, columns, terms, count, rough = zip(NOTHING, *points, strict=True)
     rows, shape = np.cumsum([len(u) for u in columns]), (len(at_t), len(pool.value_u))
     terms_tu = sparse.csr_array((np.concatenate(terms), np.concatenate(columns), rows), shape)

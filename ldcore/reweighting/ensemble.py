@@ -110,6 +110,8 @@ class Ensemble(Result):
         notices: What `check_runs` found.
     """
 
+    _width = 0.0
+
     def __init__(
         self,
         runs: list[Run],
@@ -228,7 +230,7 @@ class Ensemble(Result):
         elif quantity == "mean":
             terms = tilted_mean(self._tilt(at_t)).terms
         else:
-            local = density.local_density(self._mixture, at_t, self.step)
+            local = density.local_density(self._mixture, at_t, self.step, self._width)
             terms = _density_terms(local, self._reference)
         return self._influence.correlation(terms, len(at_t))
 
@@ -319,7 +321,7 @@ class Ensemble(Result):
         values = self._grid() if values is None else grid("S", values)
         at_t, pool = values.ravel(), self._pool
         tilt = self._reference if q is None else self._tilt(finite_number("q", q))
-        local = density.local_density(self._mixture, at_t, self.step)
+        local = density.local_density(self._mixture, at_t, self.step, self._width)
         if one_of("errors", errors, ERROR_METHODS) == "paper":
             variance_t = local.terms_tu.power(2) @ pool.count_u
         else:
@@ -464,6 +466,12 @@ class Ensemble(Result):
         other._reference = other._last_tilt = Carriers(evidence, np.array([reference_q], float))
         return other
 
+    def _coarse(self, width: float) -> "Ensemble":
+        """The same solution, with P as a density in `coarse` windows of that width."""
+        vars(other := copy(self)).pop("_sound", None)
+        other._width, other.step = width, 0.0
+        return other
+
     def _tilt(self, q: ArrayLike) -> Carriers:
         """The last one is kept, since Psi, mu and their correlation are asked for at the same q."""
         q_t, tilt = grid("q", q).ravel(), self._last_tilt
@@ -500,7 +508,8 @@ class Ensemble(Result):
         suspects = {run for notice in self.notices for run in notice.suspects}
         if runs := [run for run in self.runs if run not in suspects]:
             with suppress(ConvergenceError):
-                return Ensemble([*runs, *self.left_out], self.reference_q, MAX_ITERATIONS, ())
+                sound = Ensemble([*runs, *self.left_out], self.reference_q, MAX_ITERATIONS, ())
+                return sound._coarse(self._width) if self._width else sound
         return None
 
 

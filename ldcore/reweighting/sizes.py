@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from ldcore.results import Estimate, Reasons, join_reasons, reason_where, runs_of
+from ldcore.reweighting import coarse
+from ldcore.reweighting.density import is_plain_lattice
 from ldcore.runs import Run, Umbrella
 from ldcore.validation import Floats
 
@@ -58,6 +60,33 @@ class Sizes:
         """The size with index k, alone."""
         speeds, scales = self.speeds[[k]], self.scales[[k]]
         return replace(self, ensembles=[self.ensembles[k]], speeds=speeds, scales=scales)
+
+    def comparable(self) -> "Sizes":
+        """The same; or with P in `coarse` windows, if it is irregular and that gives more points.
+
+        Their width is a fixed multiple of scale/speed, so its effect on I(s; N) falls as 1/v^2.
+        """
+        span = np.ptp(self._ends()[0])
+        if not span or all(is_plain_lattice(e._pool) for e in self.ensembles):
+            return self
+        exact = self.without_conventions()
+        s = np.linspace(*exact.common_range(), 22)[1:-1]
+        grids, growth = exact.grids("log_distribution", s), self.scales / self.speeds
+        tried = np.outer(coarse.WIDTHS * span, growth / growth[0])
+
+        def unevenness(widths: Floats) -> float:
+            mixtures = {k: self.ensembles[k]._mixture for k in (len(widths) // 2, -1)}
+            return sum(coarse.unevenness(one, widths[k], grids[k]) for k, one in mixtures.items())
+
+        def known(sizes: Sizes) -> int:
+            return sum(e.reliable.sum() for e in sizes.estimates("log_distribution", s, "paper"))
+
+        if self.ensembles[0]._width or (wanted := 1.1 * known(exact)) >= np.size(grids):
+            return self
+        pairs = zip(self.ensembles, min(tried, key=unevenness), strict=True)
+        windowed = [ensemble._coarse(width) for ensemble, width in pairs]
+        is_better = known(replace(exact, ensembles=windowed)) > wanted
+        return replace(self, ensembles=windowed) if is_better else self
 
     def without_conventions(self) -> "Sizes":
         """The same, with the `unit` and the `offset` that the data themselves suggest.

@@ -9,7 +9,15 @@ import ldcore as ld
 from ldcore.companion.scoring import Z_95, deviation, score
 from ldcore.models import Binomial, ErdosRenyi
 from ldcore.models.paper import BINOMIAL_BIASES, BINOMIAL_SIZES, GRAPH_BIASES, GRAPH_SIZES
-from tests.benchmarks import conditional, literature, more_work, one_tail, second_way, verdicts
+from tests.benchmarks import (
+    conditional,
+    irregular,
+    literature,
+    more_work,
+    one_tail,
+    second_way,
+    verdicts,
+)
 from tests.benchmarks import panel as panel_tables
 from tests.panel import trial
 
@@ -140,6 +148,10 @@ def more():
     print(more_work.run())
 
 
+def counts():
+    print(irregular.run())
+
+
 def ways():
     print(second_way.run())
 
@@ -149,7 +161,8 @@ def checks():
 
 
 if __name__ == "__main__":
-    every = panel, chains, more, ways, graphs, edge, transform, binomial, bars, tails, given, checks
+    every = panel, chains, more, counts, ways, graphs, edge, transform, binomial, bars
+    every += tails, given, checks
     tables = {table.__name__: table for table in every}
     for name in sys.argv[1:] or tables:
         tables[name]()

@@ -169,10 +169,13 @@ def test_a_lattice_that_grows_with_the_size_has_no_limit_between_its_sites():
     assert rate.reliable.tolist() == [True, False] and "between" in rate.reason[1]
 
 
-def test_probabilities_and_densities_are_not_extrapolated_together():
+def test_probabilities_and_densities_are_not_extrapolated_together(monkeypatch):
     rng = np.random.default_rng(1)
     heads = {n: rng.binomial(n**2, 0.5, 1500) for n in (20, 40, 80, 2000)}
     runs = [ld.Run(n, 0, np.sqrt(count)) for n, count in heads.items()]
+    rate = ld.rate_direct(runs, [0.5**0.5], "log")
+    assert "averaged" in rate.note and abs(rate.value) < 3.5 * rate.error
+    monkeypatch.setattr("ldcore.reweighting.sizes.Sizes.comparable", lambda sizes: sizes)
     assert "a density at others" in ld.rate_direct(runs, [0.5**0.5], "log").reason[0]
 
 
