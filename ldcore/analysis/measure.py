@@ -208,7 +208,8 @@ class _Job:
         if bar <= tolerance:
             return f"The tolerance {tolerance:g} is met."
         if not rate.reliable.any():
-            return "Sampling stopped, since no point is reliable."
+            hint = " If S is a mean and not a sum, multiply it by N." * all(np.isnan(rate.value))
+            return f"Sampling stopped, since no point is reliable.{hint}"
         if self.campaign.bypassed().any():
             return (
                 f"The tolerance {tolerance:g} is not met, and a second way rules out larger sizes."

@@ -336,3 +336,8 @@ def test_a_size_that_is_shown_to_miss_a_route_spoils_no_point():
     exact = np.log(5) / 8 + rel_entr(s, 0.7) + rel_entr(1 - s, 0.3)
     assert (np.abs(rate.value - exact) < 3 * rate.error).all()
     assert (3 * rate.error < COINS.rate(s) - exact).all()
+
+
+def test_a_mean_in_the_place_of_a_sum_gets_the_remedy():
+    with pytest.warns(ld.LdcoreWarning, match="multiply it by N"):
+        ld.measure(np.mean, [8, 12, 16, 20], [0.3, 0.7], budget=400_000, cache=False, n_jobs=1)
