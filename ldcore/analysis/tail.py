@@ -221,7 +221,7 @@ def tail_probability(
             job = _Job(tail, rounds, side, given, tolerance, limits, announce)
             tail = job.finish(rounds.stop is Stop.REACHED, "the score" if score else "S")
         if tail.reason and np.abs(rounds.typical).max() > 1e8 * np.abs(rounds.typical).min() > 0:
-            tail = replace(tail, note=DECADES)
+            tail = replace(tail, note=f"{DECADES} {tail.note}".strip())
     if tail.reason or tail.log_error > tolerance:
         warnings.warn(f"{tail}. {tail.note}".strip(), LdcoreWarning, stacklevel=3)
     return tail
@@ -310,9 +310,11 @@ class _Job:
                 factor = float(found.error / goal) ** 2 if found.reliable else 2
                 if is_over or factor <= 1 or flags == MAX_FLAGS:
                     return found, runs
-            useful = earlier + made - (0 if rounds.doubt else rounds.wasted)
-            wanted = useful * max(1.1 * factor - (not lacking), 0.2)  # windows will be dropped
-            moves = self._next(moves, min(max(wanted, lacking), room))
+            useful = made - (0 if rounds.doubt else rounds.wasted)
+            wanted = (earlier + useful) * max(1.1 * factor - 1, 0.2)
+            if lacking:  # the windows so far will be dropped
+                wanted = max(1.1 * factor * useful, lacking)
+            moves = self._next(moves, min(wanted, room))
 
     def _next(self, last: float, wanted: float) -> float:
         """The moves of the next round, if so many are still wanted."""

@@ -1,9 +1,9 @@
 """A density for an S whose possible values are irregular, as those of an entropy of counts are.
 
-Their probabilities lie on no curve. So P is summed in a Gaussian window, which is
-tilted by exp(lambda S) until the mean S in it lies at its centre. That is exact where ln P is
-straight, and else off by width^2 (ln P)''/2, which vanishes as N grows. As this lambda makes the
-sum least, its own error has no effect to first order.
+Their probabilities lie on no curve. So P is summed in a Gaussian window, which is tilted by
+exp(lambda S) until the mean S in it lies at its centre. That is exact where ln P is straight, and
+else off by width^2 (ln P)''/2, which vanishes as N grows. As this lambda makes the sum least, its
+own error has no effect to first order.
 """
 
 import numpy as np

@@ -66,8 +66,8 @@ class Sizes:
 
         Their width is a fixed multiple of scale/speed, so its effect on I(s; N) falls as 1/v^2.
         """
-        span = np.ptp(self._ends()[0])
-        if not span or all(is_plain_lattice(e._pool) for e in self.ensembles):
+        span, is_done = np.ptp(self._ends()[0]), self.ensembles[0]._width
+        if is_done or not span or all(is_plain_lattice(e._pool) for e in self.ensembles):
             return self
         exact = self.without_conventions()
         s = np.linspace(*exact.common_range(), 22)[1:-1]
@@ -81,7 +81,7 @@ class Sizes:
         def known(sizes: Sizes) -> int:
             return sum(e.reliable.sum() for e in sizes.estimates("log_distribution", s, "paper"))
 
-        if self.ensembles[0]._width or (wanted := 1.1 * known(exact)) >= np.size(grids):
+        if (wanted := 1.1 * known(exact)) >= np.size(grids):
             return self
         pairs = zip(self.ensembles, min(tried, key=unevenness), strict=True)
         windowed = [ensemble._coarse(width) for ensemble, width in pairs]
