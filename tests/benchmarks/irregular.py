@@ -6,13 +6,15 @@ from unittest import mock
 
 import numba
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 import ldcore as ld
 from ldcore.models import FunctionModel
 from ldcore.reweighting.sizes import Sizes
 from tests.benchmarks.literature import ALONE
 from tests.benchmarks.measure import table
+from tests.panel.literature import legendre
+from tests.panel.models import coin_rate
 
 
 @numba.njit
@@ -66,30 +68,19 @@ def log_odds(u):
     return len(u) * np.log((heads + 0.5) / (len(u) - heads + 0.5))
 
 
-def coin(share, p=0.5):
-    return special.rel_entr(share, p) + special.rel_entr(1 - share, 1 - p)
-
-
 def die(values, chances):
     """Cramer's rate function for a sum of these values."""
-
-    def rate(s):
-        def loss(q):
-            return special.logsumexp(q * np.asarray(values), b=chances) - q * s
-
-        return -optimize.minimize_scalar(loss).fun
-
-    return np.vectorize(rate)
+    return legendre(lambda q: special.logsumexp(q * np.asarray(values), b=chances), -20, 20)
 
 
 @np.vectorize
 def two_coins(s):
     shares = np.linspace(s, 1, 20_001)
-    return np.min(coin(shares) + coin(np.minimum(s / shares, 1)))
+    return np.min(coin_rate(shares) + coin_rate(np.minimum(s / shares, 1)))
 
 
 def loaded_face(s):
-    return coin((1 + np.sqrt(5 * s)) / 6, 1 / 6)
+    return coin_rate((1 + np.sqrt(5 * s)) / 6, 1 / 6)
 
 
 LETTERS = np.array([0.1, 0.3, 0.6])
@@ -97,12 +88,17 @@ LETTERS = np.array([0.1, 0.3, 0.6])
 PROBLEMS = {
     "G statistic of three counts": (g_statistic, 0.1, 0.8, lambda s: s),
     "chi-square of a die": (chi_square, 0.2, 2.6, loaded_face),
-    "distance of a walk on a square lattice": (distance, 0.1, 0.7, lambda s: 2 * coin(0.5 + s / 2)),
+    "distance of a walk on a square lattice": (
+        distance,
+        0.1,
+        0.7,
+        lambda s: 2 * coin_rate(0.5 + s / 2),
+    ),
     "surprise of a text in three letters": (surprise, 0.62, 1.7, die(-np.log(LETTERS), LETTERS)),
     "mutual information of two coins": (information, 0.03, 0.45, lambda s: s),
     "coins worth 1, 7 and 20": (change, 2, 15, die([1, 7, 20], [0.5, 0.3, 0.2])),
     "product of two counts": (FunctionModel(product, lambda n: 2 * n), 0.05, 0.7, two_coins),
-    "log odds of heads": (log_odds, -1, 2, lambda s: coin(special.expit(s))),
+    "log odds of heads": (log_odds, -1, 2, lambda s: coin_rate(special.expit(s))),
 }
 
 

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import ldcore as ld
-from tests.benchmarks.irregular import PROBLEMS, coin, die
+from tests.benchmarks.irregular import PROBLEMS, die
+from tests.panel.models import coin_rate
 from tests.statistics_helpers import SIGMAS
 
 VALUES, CHANCES = np.array([0, 1, np.sqrt(7)]), np.array([0.4, 0.3, 0.3])
@@ -42,7 +43,7 @@ def test_a_count_with_a_small_continuous_part():
         runs.append(ld.Run(n, q, rng.binomial(n, special.expit(q), 4000) + jitter))
     rate = ld.rate_direct(runs, s)
     assert rate.reliable.all() and rate.error.max() < 0.005
-    assert (np.abs(rate.value - coin(s)) < SIGMAS * rate.error).all()
+    assert (np.abs(rate.value - coin_rate(s)) < SIGMAS * rate.error).all()
 
 
 def test_a_steep_slope_costs_nothing():
