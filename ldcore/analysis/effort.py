@@ -27,6 +27,9 @@ DEPTH, POINTS = 20, 21
 ROUND_TRIPS = 15
 """With fewer in a tail, its errors are themselves too uncertain to stop on."""
 
+LEARNING_PRICE = 2.5
+"""Learning a tail and drawing its first two chains costs at most so many times its `calls`."""
+
 PATIENCE = 10
 """With this many chains, a tail that is not yet sound gets no more than its share of the budget."""
 
@@ -76,7 +79,8 @@ class Campaign:
     @property
     def spent(self) -> int:
         """The moves behind the tails in use, those found in the cache included."""
-        return sum(s.guide.calls for s in self._used) + sum(s.moves for s in self._active)
+        drawn = [s for s in self._used if s in self._active or self.stock.is_replaced(s)]
+        return sum(s.guide.calls for s in self._used) + sum(s.moves for s in drawn)
 
     def has_sampled(self, size: int) -> bool:
         """Whether an earlier call has left chains at that size."""
@@ -105,6 +109,21 @@ class Campaign:
                 plan.append(series)
                 left -= step
         return plan
+
+    def relearn(self) -> list[Series]:
+        """A tail whose chains got nowhere, with new weights; none if the budget forbids them."""
+        for i, series in enumerate(self._active):
+            if not (task := series.retry):
+                continue
+            share = self.budget.moves / len(self._active)
+            room = min(max(self.budget.moves - self.spent, share), self.budget.in_time(task.size))
+            if LEARNING_PRICE * task.calls <= room and series.is_misguided():
+                (new,) = self.stock.explore([task])
+                self.budget.record(task.size, new.guide.calls)
+                self._active[i] = new
+                self._used.append(new)
+                return [new]
+        return []
 
     def allocate(self, variance: Floats) -> list[Series]:
         """Pairs of chains that about double the work, and lower the summed variance most.
@@ -145,17 +164,25 @@ class Campaign:
         self.add(size, 2 * price)
         return True
 
+    def is_short(self) -> bool:
+        """Whether the chains of some tail are of no use so far, and more moves may mend that."""
+        is_sound = all(series.outcome.is_sound for series in self._active)
+        return not is_sound and not any(series.is_walled_off for series in self._active)
+
     def trusted(self) -> NDArray[np.bool_]:
         """The sizes that may vouch for each point without the others, with axes (point, size).
 
         What makes chains disagree at one size may go unseen at larger ones. No size may stand in
-        for one with a phase out of reach, or for the largest beyond the end of its tail.
+        for the largest beyond the end of its tail. If a phase is out of reach at one size, only
+        smaller ones that reach it may stand in, and none if the moves cannot lead there.
         """
         trusted = np.ones((len(self.s), len(self.sizes)), bool)
         for series in self._active:
             guide, stop = series.guide, series.outcome.stop
-            if stop is Stop.UNLINKED:
+            if series.is_walled_off:
                 trusted[:] = False
+            elif stop is Stop.UNLINKED:
+                trusted &= [self._stands_in(size, cast(Guide, guide)) for size in self.sizes]
             elif stop in (Stop.DISAGREE, Stop.SECOND_WAY):
                 trusted[self._cut_off(series), self.sizes.index(guide.size) :] = False
             elif stop is Stop.ENDED and guide.size == self.sizes[-1]:
@@ -204,7 +231,7 @@ class Campaign:
                 stock.note()
             tasks = [replace(t, calls=3 * t.calls) for t in tasks if stock.falls_short(t)]
             learned = sum(s.guide.calls for size in sizes + self.sizes for s in stock.at(size))
-            needs = 2.5 * np.array([task.calls for task in tasks])  # with the first chains
+            needs = LEARNING_PRICE * np.array([task.calls for task in tasks])
             times = np.array([self.budget.in_time(task.size) for task in tasks]) + 1
             if 2 * learned + needs.sum() > self.budget.moves or sum(needs / times) > 0.7:
                 break
@@ -213,6 +240,13 @@ class Campaign:
             self._active += best
             self._used += [s for s in stock.at(task.size, task.side) if best or s.is_given]
         self.sizes = sorted(self.sizes + sizes)
+
+    def _stands_in(self, size: int, guide: Guide) -> bool:
+        """Whether a size is below the guide's, and has sampled every s at which its starts rest."""
+        phases = guide.typical * self._scale(size) / self._scale(guide.size)
+        values = [run.values for series in self.stock.at(size) for run in series.outcome.runs]
+        low, high = min(map(np.min, values), default=0), max(map(np.max, values), default=0)
+        return size < guide.size and bool(np.all((low <= phases) & (phases <= high)))
 
     def _is_starved(self, series: Series) -> bool:
         if not isinstance(series.guide, Guide):

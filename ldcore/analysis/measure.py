@@ -175,7 +175,7 @@ class _Job:
         while (size := self._next_size()) and campaign.has_sampled(size):
             campaign.add(size)
         while True:
-            while plan := campaign.starved():
+            while plan := campaign.relearn() or campaign.starved():
                 campaign.draw(plan)
             before = campaign.budget.elapsed
             yield (rate := self._fit())
@@ -207,6 +207,8 @@ class _Job:
         bar, tolerance, budget = _median_bar(rate), self.tolerance, self.campaign.budget
         if bar <= tolerance:
             return f"The tolerance {tolerance:g} is met."
+        if not rate.reliable.any() and self.campaign.is_short():
+            return "No point is reliable, as the chains are too short. Raise `budget` or `seconds`."
         if not rate.reliable.any():
             hint = " If S is a mean and not a sum, multiply it by N." * all(np.isnan(rate.value))
             return f"Sampling stopped, since no point is reliable.{hint}"

@@ -104,13 +104,16 @@ def _is_open(mixture: Mixture, u: np.ndarray, outward: int) -> bool:
 
 
 def _tail(mixture: Mixture, u: np.ndarray, outward: int) -> Thinning | None:
-    """The tail from which the values u lead inward."""
+    """The tail from which the values u lead inward; None if the law itself ends there."""
     pool, k = mixture.pool, -1 if outward > 0 else 0
     g = pool.runs[k].inefficiency
     samples = pool.n_k[pool.q_k == pool.q_k[k]].sum() / g
     rank_u = np.cumsum(pool.count_u[u]) / g
     fitted, tested = rank_u.searchsorted([min(samples**0.5, 100), min(samples / 5, 2000)], "right")
     if fitted < 2:
+        return None
+    last, before = pool.count_u[u[:2]] * pool.visits / pool.n_k.sum()  # less rejected moves
+    if pool.spacing and last * min(last / before, 1) >= MISSED:  # due at the next site
         return None
     heavy = at_end = _heavy(pool.value_u[u[: tested + 1]], pool.count_u[u[:tested]] / g, 3.5)
     if not heavy and pool.runs[k].bias is None:  # the outermost of a short run are too few to tell

@@ -152,6 +152,13 @@ def traffic(levels: np.ndarray, count: int) -> tuple[Floats, Floats]:
     return summed(None), summed(high - low)
 
 
+def _descent(x: Floats) -> float:
+    """Roughly ln P at the least of these samples, less ln P at the greatest."""
+    is_far = x > x.min() + np.ptp(x) / 2
+    distance = x[is_far].mean() - x[~is_far].mean()
+    return float(np.log((~is_far).sum() / is_far.sum()) * np.ptp(x) / distance)
+
+
 class Learner:
     """Learns one tail. Its `tail` has the weights that would visit every knot equally often.
 
@@ -179,24 +186,29 @@ class Learner:
         beyond = np.logaddexp.accumulate(-self.tail.weights[::-1])[::-1]
         return beyond[0] - beyond
 
-    def extend(self, hurried: bool = False) -> None:
+    def extend(self, hurried: bool = False, fenced: bool = False) -> None:
         """Add a knot that a quarter of the samples beyond the last one reach.
 
-        If `hurried`, it looks at the samples as soon as there may be enough of them.
+        If `hurried`, it looks at the samples as soon as there may be enough of them. If
+        `fenced`, a wall keeps the chain from sliding down into another phase, unable to return.
         """
         tail, most, before = self.tail, max(self._budget // 500, 100), self.calls
         last, bias = tail.knots[-1], tail.bias(PULL, walled=False)
         found: list[Floats] = []
         at_last, entries, patience, pull = 0, 0, self.calls + self._budget // 4, PULL
+        fence = 1.5 * np.diff(tail.knots).mean() if fenced and len(tail.knots) > 2 else 0.0
         while self.calls <= patience and (
             entries < ENTRIES or (hurried and self.calls < before + self._least_moves(found))
         ):
             block = min(max((self.calls - before) // 2, 100), most) if hurried else most
+            if fence:  # it recedes while nothing is found, as the next value may be far away
+                bias = replace(tail, outer=min(last + fence, FAR)).bias(PULL)
             x = tail.side * self.chain.wander(block, 1, bias)
             self.chain.adapt()
             self.calls += block
             beyond = x > last + 3 * tail.slack(last)
             found.append(x[beyond])
+            fence *= 1 if entries or beyond.any() else 1.5
             at_last += (dwelt := int(np.count_nonzero(x >= last - tail.slack(last))))
             if hurried and not dwelt:  # hasty weights may be too low to hold the chain out there
                 bias = tail.bias(pull := min(pull + PULL / 4, 3 * PULL), walled=False)
@@ -208,6 +220,8 @@ class Learner:
             is_tie = len(x) < 0.1 * at_last  # then the very next value needs a weight of its own
             knot = x[0 if is_tie else 3 * len(x) // 4]
             rise = np.log(at_last / np.count_nonzero(x >= knot - tail.slack(knot)))
+            if fence and len(x) > at_last / 2:
+                rise = min(rise, _descent(np.r_[np.full(at_last - len(x) + 1, last), x[x <= knot]]))
             self._insert(len(tail.knots), knot, tail.weights[-1] + rise)
             self.records, self._strain = np.empty(0), np.empty(0)
         is_strained = self.chain.inspect(1, 1, bias)[1, 0] > 0

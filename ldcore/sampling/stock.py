@@ -8,7 +8,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import cast
 
@@ -24,7 +24,7 @@ from ldcore.sampling.ladder import Rung
 from ldcore.sampling.learning import Outcome, Stop, Tail
 from ldcore.sampling.probes import Search
 from ldcore.sampling.snapshot import Snapshot, is_users_own
-from ldcore.sampling.tails import MARGIN, ReachTask
+from ldcore.sampling.tails import MARGIN, ExploreTask, ReachTask
 from ldcore.sampling.workers import Resources
 
 
@@ -77,6 +77,27 @@ class Series:
         is_untouched = -np.inf < task.end < guide.tail.knots[0]
         return 0 if is_untouched or self.serves(task) else guide.task.calls
 
+    @property
+    def retry(self) -> ExploreTask | None:
+        """The task that learns its weights anew, with four times the moves."""
+        if self.is_given or not isinstance(guide := self.guide, Guide):
+            return None
+        return replace(guide.task, calls=4 * guide.task.calls)
+
+    @property
+    def is_walled_off(self) -> bool:
+        """Whether a start rests beyond where the moves lead from the others."""
+        if not isinstance(guide := self.guide, Guide) or self.outcome.stop is not Stop.UNLINKED:
+            return False
+        return guide.stop is Stop.ENDED and any(guide.side * guide.typical > guide.reach)
+
+    def is_misguided(self) -> bool:
+        """Whether eight chains or more are of no use, and better weights might mend that."""
+        if self.outcome.is_sound or self.count < 8:
+            return False
+        alone = self.guide.judge(self.chains)  # the other tail may be the one that misses a phase
+        return not alone.is_sound or alone.stop is Stop.TOO_SLOW
+
     def runs(self) -> list[Run]:
         """Reweighting counts samples, so short chains must not record more densely than long ones.
 
@@ -114,7 +135,13 @@ class Stock:
         known = sorted(self.at(task.size, task.side), key=lambda series: series.guide.reach)
         if any(isinstance(series.guide, Rung) for series in known):
             return known
+        known = [series for series in known if not self.is_replaced(series)]
         return [series for series in known if series.serves(task)][:1] or known[-1:]
+
+    def is_replaced(self, series: Series) -> bool:
+        """Whether its weights have been learned anew."""
+        others = self.at(series.guide.size, series.guide.side)
+        return any(s.guide.task == series.retry for s in others)
 
     def has_tried(self, task: ReachTask) -> bool:
         """Whether a known guide serves a task, or has failed it with about as many moves."""
@@ -127,7 +154,7 @@ class Stock:
         is_served = task.end == -np.inf or any(series.serves(task) for series in known)
         return not is_served and any(series.failed_with(task) for series in known)
 
-    def explore(self, tasks: Sequence[ReachTask]) -> list[Series]:
+    def explore(self, tasks: Sequence[ExploreTask]) -> list[Series]:
         """A series without chains for each guide that these tasks give."""
         found = []
         for guide in explore(tasks, self.where):

@@ -64,15 +64,17 @@ class ExploreTask(Task):
         chains = [self.model.chain(self.size, shared, bool(i % 2)) for i in range(8)]
         typical = np.array([chain.advance(1, 50 * chain.sweep, 0.0)[0, 0] for chain in chains])
         assert isinstance(chain := chains[0], WeightedChain)
-        return chain, typical, chain.advance(1000, chain.sweep, 0.0)[0]
+        bulk, phases = _one_phase(chain)
+        return chain, np.r_[typical, phases], bulk
 
     def _learn(self, chain: WeightedChain, typical: Floats, bulk: Floats) -> Learner:
         """Extend and refine in turn. Then keep what a chain can reach and return from."""
         learner, rng = Learner(chain, self.side, bulk, self.calls), self.rng()
-        end = max(self.end, *self.side * typical)
+        end = max(self.end, phase := max(self.side * typical))
+        has_valley = phase > max(self.side * bulk) + np.ptp(bulk) / 4
         while learner.calls < self.calls and not _has_settled(learner):
             if self._must_extend(learner, end):
-                learner.extend()
+                learner.extend(fenced=has_valley and learner.tail.knots[-1] < phase)
                 if learner.stop is Stop.ROUNDED:
                     learner.restart(_enter(self, learner.tail.bias(), rng))
             else:
@@ -139,6 +141,23 @@ class ReachTask(ExploreTask):
             tail = replace(tail, outer=tail.knots[-1] + room)
         learner.tail = tail
         return self._stored(learner, typical)
+
+
+def _one_phase(chain: WeightedChain) -> tuple[Floats, Floats]:
+    """The chain's unbiased S; and an S in each phase, if it has changed between some.
+
+    Walls around two phases would hold chains that seldom change, and so misjudge their weights.
+    """
+    bulk = chain.advance(1000, chain.sweep, 0.0)[0]
+    width, spells = np.median(np.ptp(bulk.reshape(10, 100), axis=1)), bulk.reshape(100, 10)
+    phases = np.array([spells.max(axis=1).min(), spells.min(axis=1).max()])
+    gap = phases[1] - phases[0]
+    if gap <= width or np.mean(np.abs(bulk - phases.mean()) < gap / 6) > 0.05:  # no valley
+        return bulk, np.empty(0)
+    for _ in range(10):
+        if np.ptp(bulk := chain.advance(100, chain.sweep, 0.0)[0]) <= 1.5 * width:
+            break
+    return bulk, phases
 
 
 def _has_settled(learner: Learner) -> bool:

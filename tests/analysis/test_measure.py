@@ -213,7 +213,9 @@ def test_a_damaged_list_of_runs_in_the_cache_loses_nothing(text, tmp_path, drawn
 def test_nothing_is_spent_on_a_tail_that_s_does_not_touch(s, tail, monkeypatch):
     sides = set()
     extend = Learner.extend
-    monkeypatch.setattr(Learner, "extend", lambda self: sides.add(self.tail.side) or extend(self))
+    monkeypatch.setattr(
+        Learner, "extend", lambda self, **how: sides.add(self.tail.side) or extend(self, **how)
+    )
     rate = measure(0.05, sizes=[20, 40, 60, 80], s=s, cache=False)
     assert rate.reliable.all() and len(sides) == 1 and moves(rate, tail=tail) == moves(rate)
     exact = [COINS.finite_rate(s[0], size) for size in (20, 40, 60, 80)]

@@ -12,8 +12,8 @@ from scipy.special import rel_entr
 import ldcore as ld
 from ldcore.models import Binomial, FunctionModel
 from tests.benchmarks.measure import table
-from tests.panel.models import empty_boxes_rate
-from tests.tail_models import empty_boxes
+from tests.panel import models
+from tests.tail_models import curie_weiss, empty_boxes
 
 SIZES, BUDGET, SEEDS = [12, 18, 26, 38, 54], 1_000_000, (1, 2)
 
@@ -45,14 +45,21 @@ def larger_pile_rate(s):
     return np.minimum(steady, rel_entr(s, 0.25 * (1 + s)) + rel_entr(1, 0.75 * (1 + s)))
 
 
+def magnet(beta):
+    exact = models.curie_weiss(beta).rate
+    return curie_weiss(beta), np.linspace(-0.7, 0.9, 9), lambda s: exact((1 + s) / 2)
+
+
 PROBLEMS = {
-    "empty boxes": (empty_boxes, np.linspace(0.16, 0.64, 9), empty_boxes_rate),
+    "empty boxes": (empty_boxes, np.linspace(0.16, 0.64, 9), models.empty_boxes_rate),
     "coins": (COINS, np.linspace(0.1, 0.7, 9), COINS.rate),
     "two routes": (
         FunctionModel(larger_pile, lambda n: 2 * n),
         np.linspace(0.55, 0.95, 9),
         larger_pile_rate,
     ),
+    "a low barrier": magnet(1.5),
+    "a high barrier": magnet(3),
 }
 
 

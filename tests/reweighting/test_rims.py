@@ -169,3 +169,15 @@ def test_one_sample_past_the_wall_of_another_run_is_no_slow_tail(side):
     found = ld.reweight([flat, direct]).log_distribution(side * heads[3:9])
     assert found.reliable.all() and (found.error < 0.3).all()
     assert (np.abs(found.value - law.logpmf(heads[3:9])) < 4 * found.error).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_law_that_peaks_on_its_last_site_is_not_taken_to_go_on(seed):
+    """Flat weights, as for a magnet deep in its ordered phase. The chain has a long memory."""
+    rng, sites = np.random.default_rng(seed), np.arange(51.0)
+    log_p = special.log_softmax(0.02 * (sites - 25) ** 2)
+    bias = BiasCurve(np.r_[-1e3, sites, 1e3], -np.pad(log_p, 1, "edge"))
+    moves = np.cumsum(rng.choice([-1, 1], 300_000)) % 102
+    found = ld.reweight([ld.Run(1, 0, np.minimum(moves, 101 - moves), bias=bias)])
+    law = found.log_distribution(sites)
+    assert law.reliable.all() and (np.abs(law.value - log_p) < 4 * law.error).all()

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -167,6 +168,22 @@ def test_own_moves_cross_between_two_phases():
     runs = ld.simulate_flat(tail_models.curie_weiss(1.5), [80], 60_000, **HERE)
     values, exact = tail_models.curie_weiss_law(1.5, 80)
     assert_right(runs, values, exact - np.log(2))  # per unit of S
+
+
+def test_own_moves_come_back_over_a_high_barrier():
+    runs = ld.simulate_flat(tail_models.curie_weiss(3), [40], 100_000, **HERE)
+    values, exact = tail_models.curie_weiss_law(3, 40)
+    assert np.ptp(exact) > 30
+    assert_right(runs, values, exact - np.log(2))
+
+
+@pytest.mark.parametrize("change", [300, 980])
+def test_the_walls_keep_to_one_phase_if_the_first_chain_happens_to_change(change):
+    series = np.random.default_rng(1).normal(size=2000) + 30 * (np.arange(2000) >= change)
+    values = iter(series)
+    chain = SimpleNamespace(sweep=1, advance=lambda n, *_: [np.fromiter(values, float, n)])
+    bulk, phases = tails._one_phase(chain)
+    assert np.abs(bulk - 30).max() < 5 and np.abs(phases - [0, 30]).max() < 5
 
 
 def test_a_phase_that_cannot_be_reached_spoils_every_run():
