@@ -166,8 +166,8 @@ class Campaign:
 
     def is_short(self) -> bool:
         """Whether the chains of some tail are of no use so far, and more moves may mend that."""
-        is_sound = all(series.outcome.is_sound for series in self._active)
-        return not is_sound and not any(series.is_walled_off for series in self._active)
+        is_stuck = any(s.outcome.stop in (Stop.NO_TRIPS, Stop.UNLINKED) for s in self._active)
+        return is_stuck and not any(series.is_walled_off for series in self._active)
 
     def trusted(self) -> NDArray[np.bool_]:
         """The sizes that may vouch for each point without the others, with axes (point, size).

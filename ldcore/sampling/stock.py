@@ -92,11 +92,14 @@ class Series:
         return guide.stop is Stop.ENDED and any(guide.side * guide.typical > guide.reach)
 
     def is_misguided(self) -> bool:
-        """Whether eight chains or more are of no use, and better weights might mend that."""
+        """Whether eight chains or more are of no use, as they travel too little.
+
+        Chains that disagree do not count: new ones might agree by chance, and hide the cause.
+        """
         if self.outcome.is_sound or self.count < 8:
             return False
         alone = self.guide.judge(self.chains)  # the other tail may be the one that misses a phase
-        return not alone.is_sound or alone.stop is Stop.TOO_SLOW
+        return alone.stop in (Stop.NO_TRIPS, Stop.TOO_SLOW)
 
     def runs(self) -> list[Run]:
         """Reweighting counts samples, so short chains must not record more densely than long ones.

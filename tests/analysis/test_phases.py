@@ -67,11 +67,11 @@ def test_chains_that_are_too_short_are_named_as_the_cause(monkeypatch):
     assert not rate.reliable.any() and "too short. Raise `budget`" in rate.note
 
 
-def test_no_size_stands_in_for_one_whose_moves_cannot_reach_a_phase():
-    """The first entry never changes. Only at the largest size does it part the values of S."""
+def coins_and_constant(constant):
+    """S is the heads plus a number that `constant(size, rng)` draws, and that no move changes."""
 
     def start(size, rng):
-        return np.r_[rng.integers(2) * (size + 1) * (size > 20), rng.integers(2, size=size)]
+        return np.r_[constant(size, rng), rng.integers(2, size=size)]
 
     def turn(state, i):
         state[i] = 1 - state[i]
@@ -80,5 +80,17 @@ def test_no_size_stands_in_for_one_whose_moves_cannot_reach_a_phase():
         turn(state, i := rng.integers(1, len(state)))
         return value + 2 * state[i] - 1, 0.0, i
 
-    rate = measure([8, 10, 12, 16, 22], MoveModel(start, np.sum, move, turn), [0.75], 2e6)
+    return MoveModel(start, np.sum, move, turn)
+
+
+def test_no_size_stands_in_for_one_whose_moves_cannot_reach_a_phase():
+    model = coins_and_constant(lambda size, rng: rng.integers(2) * (size + 1) * (size > 20))
+    rate = measure([8, 10, 12, 16, 22], model, [0.75], 2e6)
     assert not rate.reliable.any() and "other starts" in rate.note and "too short" not in rate.note
+
+
+def test_chains_that_disagree_are_not_replaced():
+    model = coins_and_constant(lambda size, rng: rng.integers(3) * (size > 15))
+    rate = measure([8, 10, 12, 16], model, [0.8], 3e6)
+    labels = [run.label for run in rate.runs if run.size == 16]
+    assert not rate.reliable.any() and "disagree" in rate.note and len(set(labels)) == len(labels)
