@@ -112,11 +112,12 @@ class Campaign:
 
     def relearn(self) -> list[Series]:
         """A tail whose chains got nowhere, with new weights; none if the budget forbids them."""
+        left = self.budget.moves - self.spent
         for i, series in enumerate(self._active):
             if not (task := series.retry):
                 continue
             share = self.budget.moves / len(self._active)
-            room = min(max(self.budget.moves - self.spent, share), self.budget.in_time(task.size))
+            room = min(max(left, share), self.budget.in_time(task.size))
             if LEARNING_PRICE * task.calls <= room and series.is_misguided():
                 (new,) = self.stock.explore([task])
                 self.budget.record(task.size, new.guide.calls)

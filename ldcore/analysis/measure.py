@@ -207,9 +207,12 @@ class _Job:
         bar, tolerance, budget = _median_bar(rate), self.tolerance, self.campaign.budget
         if bar <= tolerance:
             return f"The tolerance {tolerance:g} is met."
-        if not rate.reliable.any() and self.campaign.is_short():
-            return "No point is reliable, as the chains are too short. Raise `budget` or `seconds`."
         if not rate.reliable.any():
+            if self.campaign.is_short():
+                return (
+                    "No point is reliable, as the chains are too short. "
+                    "Raise `budget` or `seconds`."
+                )
             hint = " If S is a mean and not a sum, multiply it by N." * all(np.isnan(rate.value))
             return f"Sampling stopped, since no point is reliable.{hint}"
         if self.campaign.bypassed().any():

@@ -71,7 +71,7 @@ class ExploreTask(Task):
         """Extend and refine in turn. Then keep what a chain can reach and return from."""
         learner, rng = Learner(chain, self.side, bulk, self.calls), self.rng()
         end = max(self.end, phase := max(self.side * typical))
-        has_valley = phase > max(self.side * bulk) + np.ptp(bulk) / 4
+        has_valley = _has_phase(self.side, typical, bulk)
         while learner.calls < self.calls and not _has_settled(learner):
             if self._must_extend(learner, end):
                 learner.extend(fenced=has_valley and learner.tail.knots[-1] < phase)
@@ -126,7 +126,7 @@ class ReachTask(ExploreTask):
         shared = replace(self, side=0, goal=0.0, end=0.0, calls=0).rng()
         chain, typical, bulk = self._set_out(shared)
         x, starts, width = self.side * bulk, self.side * typical, np.ptp(bulk)
-        if -np.inf < self.end < np.median(x) and starts.max() <= x.max() + width / 4:
+        if -np.inf < self.end < np.median(x) and not _has_phase(self.side, typical, bulk):
             idle = self._stored(Learner(chain, self.side, bulk, 0), typical)
             return replace(idle, stopped=Stop.REACHED.value)
         learner = self._learn(chain, typical, bulk)
@@ -135,7 +135,7 @@ class ReachTask(ExploreTask):
         if cliffs.size and self.end > -np.inf:  # a chain that goes down one may never come back
             learner.cut(int(needed + cliffs[0]), Stop.REACHED)
         tail, room = learner.tail, 3 * max(width, np.ptp(learner.tail.knots[:2]))
-        if starts.min() >= x.min() - width / 4:  # a phase over there is left to the other tail
+        if not _has_phase(-self.side, typical, bulk):  # such a phase is left to the other tail
             tail = replace(tail, inner=tail.inner - room)
         if learner.stop is Stop.REACHED and room:
             tail = replace(tail, outer=tail.knots[-1] + room)
@@ -158,6 +158,11 @@ def _one_phase(chain: WeightedChain) -> tuple[Floats, Floats]:
         if np.ptp(bulk := chain.advance(100, chain.sweep, 0.0)[0]) <= 1.5 * width:
             break
     return bulk, phases
+
+
+def _has_phase(side: int, typical: Floats, bulk: Floats) -> bool:
+    """Whether a start has relaxed to well beyond the bulk, on that side."""
+    return bool((side * typical).max() > (side * bulk).max() + np.ptp(bulk) / 4)
 
 
 def _has_settled(learner: Learner) -> bool:
