@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -13,6 +14,7 @@ from ldcore.exceptions import InputError, LdcoreWarning
 from ldcore.extrapolation import Fit, FormLike, require_sizes
 from ldcore.extrapolation.limits import Survey
 from ldcore.extrapolation.pooled import Findings
+from ldcore.extrapolation.refits import refitted
 from ldcore.extrapolation.scaling import Growth, evaluate
 from ldcore.legendre import parametric_transform
 from ldcore.results import (
@@ -25,10 +27,13 @@ from ldcore.results import (
     recorded,
 )
 from ldcore.reweighting import Ensemble, Samples, double_peak, reweight, reweight_sizes
+from ldcore.reweighting.density import NOT_SMOOTH
 from ldcore.reweighting.sizes import Sizes
 from ldcore.runs import Run, by_size
 from ldcore.validation import MAX_GRID, Floats, finite_list, finite_number, whole_number
 from ldcore.validation import grid as limited
+
+CONTRADICTED = "the data contradict the speed or scale"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -188,9 +193,30 @@ def rate_direct(
         >>> ld.rate_direct(runs, [0.7]).value.round(2)
         array([0.08])
     """
-    sizes = _sizes(runs, reference_q, speed, scale).comparable().without_conventions()
+    sizes, *spare = _sizes(runs, reference_q, speed, scale).comparable()
+    grid = None if s is None else fit_points("s", s)
+    rate = direct_limit(sizes, grid, form, errors)
+    if not sizes.width or rate.reliable.all():
+        return rate
+    fit, laws = partial(direct_limit, form=form, errors=errors), sizes.laws(rate.s, errors)
+    # Small sizes may have no room for a window. Any other doubt stands.
+    fits_tk = np.transpose([law.reason != NOT_SMOOTH for law in laws])
+    failed_t = ~np.all([law.reliable for law in laws], axis=0)
+    failed_t &= [CONTRADICTED not in reason for reason in rate.reason]
+    larger_tk = np.logical_and.accumulate(fits_tk[:, ::-1], axis=1)[:, ::-1]
+    rate = refitted(rate, sizes, larger_tk & (failed_t & ~fits_tk.all(axis=1))[:, None], fit)
+    for single in spare:
+        rate = refitted(rate, single, np.tile(failed_t, (len(laws), 1)).T, fit)
+    return rate
+
+
+def direct_limit(
+    sizes: Sizes, s: Floats | None, form: FormLike, errors: str = "influence"
+) -> RateFunction:
+    """One fit of `rate_direct`, to all these sizes as they are."""
+    sizes = sizes.without_conventions()
     require_sizes([ensemble.size for ensemble in sizes.ensembles], form)
-    grid = np.sort(np.linspace(*sizes.common_range(), 41)) if s is None else fit_points("s", s)
+    grid = np.sort(np.linspace(*sizes.common_range(), 41)) if s is None else s
     survey = Survey(sizes, "s", grid)
     limit, fits, found = survey.limit_of_rate(grid, form, errors)
     reason, note = _judge_scaling(survey, grid, found)
@@ -294,13 +320,13 @@ def _judge_scaling(survey: Survey, at: Floats, found: Findings) -> tuple[Reasons
         likely = sorted((item for item in found.items() if item[1] >= 0.005), key=lambda i: -i[1])
         listed = ", ".join(f"{name} ({chance:.0%})" for name, chance in likely)
         doubts.append(f"The distance from the limit probably falls as: {listed}.")
-    if width := survey.sizes.ensembles[0]._width:
+    if width := survey.sizes.width:
         doubts.append(f"P is irregular, so it is averaged over a width in S of {width:.2g}.")
     if offset := survey.sizes.offset:
         doubts.append(
             f"The fits take S less {offset:.12g}, a part of it that does not grow with N."
         )
-    return reason_where(wrong, "the data contradict the speed or scale"), " ".join(doubts)
+    return reason_where(wrong, CONTRADICTED), " ".join(doubts)
 
 
 def _negative(value: Floats, error: Floats) -> Reasons:

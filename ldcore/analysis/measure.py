@@ -21,9 +21,10 @@ from ldcore.analysis.budget import Budget
 from ldcore.analysis.effort import Campaign
 from ldcore.exceptions import InputError, LdcoreWarning
 from ldcore.extrapolation import FormLike, require_sizes
+from ldcore.extrapolation.refits import refitted
 from ldcore.extrapolation.scaling import Growth, evaluate
 from ldcore.models import FunctionModel, Model
-from ldcore.rates import RateFunction, fit_points, rate_direct
+from ldcore.rates import RateFunction, direct_limit, fit_points
 from ldcore.results import Estimate, Result, recorded, runs_of
 from ldcore.reweighting import reweight_sizes
 from ldcore.reweighting.sizes import Sizes
@@ -264,37 +265,26 @@ class _Job:
     def _fit(self) -> RateFunction:
         """`rate_direct`. A size that misses a point is left out there, so as not to spoil it."""
         campaign = self.campaign
-        direct = partial(rate_direct, form=self.form, speed=self.speed, scale=self.scale)
-        runs, s = campaign.runs(), campaign.s
+        fit, runs, s = partial(direct_limit, form=self.form), campaign.runs(), campaign.s
         speeds = evaluate("speed", self.speed, campaign.sizes)
         scales = evaluate("scale", self.scale, campaign.sizes)
         with warnings.catch_warnings(record=True) as notices:
             warnings.simplefilter("always")
-            sizes = Sizes(list(reweight_sizes(runs).values()), speeds, scales).comparable()
-            ensembles = dict(zip(campaign.sizes, sizes.ensembles, strict=True))
-            rate = replace(direct(ensembles, s), runs=tuple(runs))
-        self.notices = notices
-        pairs = zip(ensembles.values(), scales, strict=True)
-        laws = [e.log_distribution(s * b) for e, b in pairs]
-        sound = np.transpose([law.reliable for law in laws])
-        wanted = ~rate.reliable & ~sound.all(axis=1)
-        k, is_spared = _departure(laws, speeds)
+            views = Sizes(list(reweight_sizes(runs).values()), speeds, scales).comparable()
+            rate = replace(fit(views[0], s), runs=tuple(runs))
+        self.notices, laws = notices, [view.laws(s) for view in views]
+        sound_vtk = np.array([np.transpose([law.reliable for law in view]) for view in laws])
+        wanted_t, trusted_tk = ~sound_vtk[0].all(axis=1), campaign.trusted()
+        k, is_spared_t = _departure(laws[0], speeds)
         if k >= 4:  # such a size spoils the pooled fit at every point
-            sound[:, k:], self.notices, self.most_sizes = False, (), 0
-            wanted, doubt = is_spared, DEPARTS.format(campaign.sizes[k])
+            trusted_tk[:, k:], self.notices, self.most_sizes = False, (), 0
+            wanted_t, doubt = is_spared_t, DEPARTS.format(campaign.sizes[k])
             note = f"{doubt}. The reliable points rest on the smaller sizes."
             rate = replace(rate, reason=np.full(len(s), doubt, object), note=note)
         elif notices:
             return rate
-        sound &= campaign.trusted()
-        for kept in np.unique(sound[wanted & (sound.sum(axis=1) >= 4)], axis=0):
-            t = np.flatnonzero(wanted & (sound == kept).all(axis=1))
-            fewer = {size: ensembles[size] for size in np.compress(kept, campaign.sizes)}
-            with (
-                warnings.catch_warnings(action="ignore"),
-                suppress(InputError),
-            ):  # too few for `form`
-                rate = _patched(rate, t, direct(fewer, s[t]))
+        for view, sound_tk in zip(views, sound_vtk, strict=True):
+            rate = refitted(rate, view, sound_tk & trusted_tk & wanted_t[:, None], fit)
         return rate
 
 
@@ -304,25 +294,14 @@ def _departure(laws: Sequence[Estimate], speeds: Floats) -> tuple[int, np.ndarra
     Returns:
         Its index, and the points that stay on that line from there on.
     """
-    log_kt = np.array([np.where(law.reliable, law.value, np.nan) for law in laws])
-    error_kt = np.array([law.error for law in laws])
+    log_kt = speeds[:, None] * [np.where(law.reliable, -law.value, np.nan) for law in laws]
+    error_kt = speeds[:, None] * [law.error for law in laws]
     steps_k = np.diff(speeds)[:, None]
     miss_kt = abs(np.diff(np.diff(log_kt, axis=0) / steps_k, axis=0)) * steps_k[1:]
     miss_kt -= 3 * (error_kt[2:] + error_kt[1:-1])
     breaks = np.flatnonzero((miss_kt > 3 + abs(log_kt[1:-1]) / 4).any(axis=1))
     first = int(breaks[0]) if breaks.size else -2
     return first + 2, miss_kt[first:].max(axis=0) < 0.5
-
-
-def _patched(rate: RateFunction, t: np.ndarray, other: RateFunction) -> RateFunction:
-    """`rate`, with the points t taken from `other` where that has them reliably."""
-    fields, fits = {}, list(rate.fits)
-    for name in ("value", "error", "curve_error", "reason"):
-        fields[name] = getattr(rate, name).copy()
-        fields[name][t[other.reliable]] = getattr(other, name)[other.reliable]
-    for i in np.flatnonzero(other.reliable):
-        fits[t[i]] = other.fits[i]
-    return replace(rate, fits=tuple(fits), **fields)
 
 
 def _larger(model: Model, speed: Growth, size: int) -> int:

@@ -19,8 +19,22 @@ UNEVEN = 0.35
 """If ln of the variance in a window misses that of its width^2 by more, the window holds too few
 values, a hole, or the end of the samples."""
 
-WIDTHS = np.geomspace(0.002, 0.2, 15)
-"""Those that are tried, as shares of the range of S at the smallest size."""
+WIDTHS = 0.002 * 100 ** (np.arange(18) / 14)
+"""Those that are tried, as shares of the range of S at the smallest size: up to about half."""
+
+
+def has_teeth(mixture: Mixture) -> bool:
+    """Whether ln P zigzags over much of a lattice, as it does if odd and even S differ.
+
+    Fourth differences show that, and are next to nothing for a smooth law.
+    """
+    pool = mixture.pool
+    if not pool.spacing or len(pool.value_u) < 8:
+        return False
+    fourth = np.diff(np.log(pool.count_u) - mixture.log_d_u, 4)
+    variance = np.convolve(pool.repeats / pool.count_u, [1, 16, 36, 16, 1], "valid")
+    is_tooth = fourth**2 > 9 * variance + 0.01
+    return is_tooth.sum() > max(0.3 * np.sum(is_tooth | (variance < 4)), 4)
 
 
 def in_window(mixture: Mixture, width: float, at: float) -> Point:

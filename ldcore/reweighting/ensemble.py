@@ -481,6 +481,10 @@ class Ensemble(Result):
             self._last_tilt = tilt = Carriers(tilt.evidence, q_t)
         return tilt
 
+    def _mean_sum(self, q: ArrayLike) -> Floats:
+        """<S> at each q, without the error and the flags, which cost far more."""
+        return tilted_mean(self._tilt(q)).value_t
+
     def _grid(self) -> Floats:
         return density.default_grid(self._pool, self.step)
 

@@ -161,12 +161,17 @@ class Pool:
 
 
 class Mixture:
-    """A pool together with trial constants f_k, and the sums that follow from them."""
+    """A pool together with trial constants f_k, and the sums that follow from them.
+
+    Attributes:
+        windows: What a `Smoother` has found at each S so far, since the search for it is slow.
+    """
 
     def __init__(self, pool: Pool, f_k: Floats, coarse: "Mixture | None" = None) -> None:
         self.pool, self.f_k, self._coarse = pool, f_k, coarse
         self._kept: dict[int, tuple[Floats, Runs, Floats]] = {}
         self._room = 32 * CHUNK
+        self.windows: dict[float, tuple[float, bool]] = {}
 
     @property
     def coarse(self) -> "Mixture":

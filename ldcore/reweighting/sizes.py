@@ -56,19 +56,28 @@ class Sizes:
         """Those of all sizes."""
         return runs_of(*self.ensembles)
 
-    def only(self, k: int) -> "Sizes":
-        """The size with index k, alone."""
-        speeds, scales = self.speeds[[k]], self.scales[[k]]
-        return replace(self, ensembles=[self.ensembles[k]], speeds=speeds, scales=scales)
+    @property
+    def width(self) -> float:
+        """That of the `coarse` windows at the smallest size; 0 without them."""
+        return self.ensembles[0]._width
 
-    def comparable(self) -> "Sizes":
-        """The same; or with P in `coarse` windows, if it is irregular and that gives more points.
+    def only(self, *indices: int) -> "Sizes":
+        """Just the sizes with these indices."""
+        ensembles, k = [self.ensembles[k] for k in indices], list(indices)
+        return replace(self, ensembles=ensembles, speeds=self.speeds[k], scales=self.scales[k])
 
-        Their width is a fixed multiple of scale/speed, so its effect on I(s; N) falls as 1/v^2.
+    def comparable(self) -> list["Sizes"]:
+        """The ways to take P so that the sizes can be compared, the best one first.
+
+        They are these sizes as they are, or with P in `coarse` windows. Windows alone are used if
+        they give more points. If P merely has teeth, windows give far smaller bars, and single
+        values serve where a window has no room. The width is a fixed multiple of scale/speed, so
+        its effect on I(s; N) falls as 1/v^2.
         """
-        span, is_done = np.ptp(self._ends()[0]), self.ensembles[0]._width
-        if is_done or not span or all(is_plain_lattice(e._pool) for e in self.ensembles):
-            return self
+        span = np.ptp(self._ends()[0])
+        is_toothed = sum(coarse.has_teeth(e._mixture) for e in self.ensembles if e.step) >= 2
+        if not span or not is_toothed and all(is_plain_lattice(e._pool) for e in self.ensembles):
+            return [self]
         exact = self.without_conventions()
         s = np.linspace(*exact.common_range(), 22)[1:-1]
         grids, growth = exact.grids("log_distribution", s), self.scales / self.speeds
@@ -81,12 +90,13 @@ class Sizes:
         def known(sizes: Sizes) -> int:
             return sum(e.reliable.sum() for e in sizes.estimates("log_distribution", s, "paper"))
 
-        if (wanted := 1.1 * known(exact)) >= np.size(grids):
-            return self
+        if (wanted := 1.1 * known(exact)) >= np.size(grids) and not is_toothed:
+            return [self]
         pairs = zip(self.ensembles, min(tried, key=unevenness), strict=True)
-        windowed = [ensemble._coarse(width) for ensemble, width in pairs]
-        is_better = known(replace(exact, ensembles=windowed)) > wanted
-        return replace(self, ensembles=windowed) if is_better else self
+        windowed = replace(self, ensembles=[ensemble._coarse(width) for ensemble, width in pairs])
+        if known(replace(exact, ensembles=windowed.ensembles)) > wanted:
+            return [windowed]
+        return [windowed, self] if is_toothed else [self]
 
     def without_conventions(self) -> "Sizes":
         """The same, with the `unit` and the `offset` that the data themselves suggest.
@@ -170,9 +180,14 @@ class Sizes:
             scaled.append(Estimate(variable, at, value, error, reason))
         return scaled
 
+    def laws(self, s: Floats, errors: str = "influence") -> list[Estimate]:
+        """I(s; N) at each size, just as a fit of the limit takes it."""
+        return self.without_conventions().estimates("log_distribution", s, errors)
+
     def means(self, q: Floats) -> Floats:
         """The values of mu(q; N), with axes (q, size)."""
-        return np.transpose([mean.value for mean in self.estimates("mean", q, "influence")])
+        pairs = zip(self.ensembles, self.grids("mean", q), strict=True)
+        return (np.transpose([e._mean_sum(grid) for e, grid in pairs]) - self.offset) / self.scales
 
     def correlations(self, quantity: Quantity, at: Floats) -> Floats:
         """For each size, the correlation matrix of the errors of `estimates`."""
@@ -212,5 +227,5 @@ def _covered(ensemble: "Ensemble", others_only: bool) -> Floats:
     wanted = np.clip([min(ends), max(ends)], low + span / 100, high - span / 100)
     steps = np.geomspace(0.1, 1e4, 60) / span
     shifts = np.r_[-steps[::-1], 0, steps]
-    means = ensemble.mean(ensemble.reference_q + shifts).value * ensemble.size
+    means = ensemble._mean_sum(ensemble.reference_q + shifts)
     return np.interp(wanted, means, shifts)

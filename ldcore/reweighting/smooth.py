@@ -52,12 +52,19 @@ class Smoother:
         self._widest = 2 * self.pool.spread
 
     def __call__(self, at: float) -> Point:
-        """Halve the window until a parabola fits. Nothing is estimated beyond the samples."""
+        """Nothing is estimated beyond the samples."""
         low, high = self.pool.value_u[[0, -1]]
         if period := self.pool.runs[0].period:
             at = low + (at - low) % period
         elif not low <= at <= high:
             return NOTHING
+        if at not in (windows := self.mixture.windows):
+            windows[at] = self._search(at)
+        width, is_rough = windows[at]
+        return self._estimate(at, width)._replace(rough=is_rough)
+
+    def _search(self, at: float) -> tuple[float, bool]:
+        """Halve the window until a parabola fits. Returns its width, and whether none does."""
         width, before = self._first_width(at), np.inf
         for _ in range(40):
             misfit, tooth = self._misfit(at, width)
@@ -67,7 +74,7 @@ class Smoother:
             width, before = max(min(width, tooth) / 2, self._narrowest), misfit
         if misfit < FITS:  # go on to where it would just fit, so that no result jumps
             width *= 1 + (FITS - misfit) / (before - misfit)
-        return self._estimate(at, NARROWING * width)._replace(rough=misfit > ROUGH)
+        return NARROWING * width, misfit > ROUGH
 
     def _first_width(self, at: float) -> float:
         """One that holds a good share of the samples, and stays near the runs that are there."""

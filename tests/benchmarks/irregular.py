@@ -107,7 +107,7 @@ def run(seeds=(1, 2, 3), budget=20_000_000):
     for name, (f, low, high, exact) in PROBLEMS.items():
         rows.append([name])
         s = np.linspace(low, high, 7)
-        for windows in (nullcontext(), mock.patch.object(Sizes, "comparable", lambda self: self)):
+        for windows in (nullcontext(), mock.patch.object(Sizes, "comparable", lambda self: [self])):
             with windows, warnings.catch_warnings(action="ignore", category=ld.LdcoreWarning):
                 rates = [ld.measure(f, sizes, s, seed=k, budget=budget, **ALONE) for k in seeds]
             z = np.concatenate([abs((r.value - exact(s)) / r.error)[r.reliable] for r in rates])

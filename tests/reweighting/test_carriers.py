@@ -175,7 +175,7 @@ def test_probabilities_and_densities_are_not_extrapolated_together(monkeypatch):
     runs = [ld.Run(n, 0, np.sqrt(count)) for n, count in heads.items()]
     rate = ld.rate_direct(runs, [0.5**0.5], "log")
     assert "averaged" in rate.note and abs(rate.value) < 3.5 * rate.error
-    monkeypatch.setattr("ldcore.reweighting.sizes.Sizes.comparable", lambda sizes: sizes)
+    monkeypatch.setattr("ldcore.reweighting.sizes.Sizes.comparable", lambda sizes: [sizes])
     assert "a density at others" in ld.rate_direct(runs, [0.5**0.5], "log").reason[0]
 
 
