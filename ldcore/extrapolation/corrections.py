@@ -73,6 +73,11 @@ against `expected_step`, whose own odds are 1. Where one is expected, only a mod
 boundary lacks it."""
 
 
+ODD_PEAK = 10
+"""The prior odds of the `peak_terms`, if there is no slow term. They are high since noisy data
+can hardly show these terms, and to omit them wrongly does far more harm than to allow for them."""
+
+
 def expected_step(sizes: Floats, speeds: Floats) -> float | None:
     """The slow term that is no surprise under these speeds, or None.
 
@@ -91,11 +96,15 @@ def expected_step(sizes: Floats, speeds: Floats) -> float | None:
 
 @dataclass(frozen=True)
 class Terms:
-    """The corrections for speeds from `least` to `most`, with a slow term v^-step or without."""
+    """The corrections for speeds from `least` to `most`, with a slow term v^-step or without.
+
+    With `odd_peak`, the `peak_terms` come on top of them.
+    """
 
     least: float
     most: float
     step: float | None
+    odd_peak: bool = False
 
     def __call__(self, v: Floats) -> dict[str, Floats]:
         """For each correction its terms, with axes (term, speed)."""
@@ -135,6 +144,23 @@ class Terms:
             RANDOM: "a random N^-1/2",
         }
         return named.get(self.step) or f"N^-{Fraction(self.step or 0).limit_denominator(9)}"
+
+
+def peak_terms(scores: Floats) -> Floats:
+    """Corrections that depend only on the `scores`, (S - mean)/(standard deviation).
+
+    If the typical fluctuations are not Gaussian, as for the larger or the smaller of two sums, the
+    prefactor of P has another power of v on each side. It changes over within a few standard
+    deviations, and so ever closer to the typical s. Two ramps, which grow as ln|score|, stand for
+    that, and small bumps let their shape be a little off.
+
+    Returns:
+        The terms along a new first axis, each for a standard normal coefficient.
+    """
+    x = np.arcsinh(scores)
+    ramps = [np.logaddexp(0, 2 * side * x) / 2 for side in (-1, 1)]
+    bumps = [0.04 * np.exp(-2 * (x - centre) ** 2) for centre in np.linspace(-2, 2, 9)]
+    return np.array(ramps + bumps)
 
 
 def likeness(prior: Prior, position: Floats) -> Floats:

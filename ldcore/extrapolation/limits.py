@@ -209,6 +209,7 @@ class Survey:
                 origin=None if quantity == "mean" else position[-1],
                 unit=self._unit_of_mean() if quantity == "mean" else 1.0,
                 expected=expected_step(np.array([e.size for e in sizes.ensembles]), sizes.speeds),
+                scores_tk=sizes.scores(points) if self.variable == "s" else None,
             )
             some, found = pooled.pooled_fits(curve, found)
             for index, fit in zip(t, some, strict=True):

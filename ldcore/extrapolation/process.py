@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, optimize
 
-from ldcore.extrapolation.corrections import PRIORS, Terms, likeness
+from ldcore.extrapolation.corrections import PRIORS, Terms, likeness, peak_terms
 from ldcore.validation import Floats
 
 WAVES = 14
@@ -52,6 +52,7 @@ class Curve:
         origin: The position at which normalisation leaves no room for a surface term, if any.
         unit: The natural size of v times a value.
         expected: The step of the slow term that the speed gives reason to expect, if any.
+        scores_tk: How many standard deviations each S lies from its mean, if the curve is I(s).
     """
 
     speeds: Floats
@@ -65,6 +66,7 @@ class Curve:
     origin: float | None = None
     unit: float = 1.0
     expected: float | None = None
+    scores_tk: Floats | None = None
 
     @property
     def factor(self) -> float:
@@ -147,6 +149,11 @@ class Process:
         a = curve.anchors
         self._data = curve.data_tk[:a, :-1].ravel()
         self._noise = curve.noise_tkul[:a, :-1, :a, :-1].reshape(len(self._data), -1)
+        self._peak_tkb = np.zeros((*curve.data_tk.shape, 0))
+        if terms.odd_peak and curve.scores_tk is not None:
+            self._peak_tkb = np.einsum("btm,km->tkb", peak_terms(curve.scores_tk), to_data)
+        peak_xb = self._peak_tkb[:a, :-1].reshape(len(self._data), -1)
+        self._peak = peak_xb @ peak_xb.T
 
         start = np.zeros(len(priors) + 1 + self._profile_tz.shape[1])
         options = {"ftol": 1e-9, "gtol": 0.03, "maxfun": 80}  # one short step must not end it
@@ -181,7 +188,7 @@ class Process:
         )
         signal_tukl = np.tensordot(along_jtu, self._size_jkl[:, :-1, :-1], (0, 0))
         signal = signal_tukl.transpose(0, 2, 1, 3).reshape(self._noise.shape)
-        total = signal + (1 + excess) * self._noise
+        total = signal + self._peak + (1 + excess) * self._noise
         total[np.diag_indices_from(total)] *= 1 + 1e-12  # against rounding
         return total, along_jtu
 
@@ -217,6 +224,7 @@ class Process:
         along_jtu = self._along_jtu * self.amplitude_jt[:, :, None] * self.amplitude_jt[:, None]
         prior_tkul = np.einsum("jtu,jkl->tkul", along_jtu[:, a:], self._size_jkl, optimize=True)
         prior_tkul += (1 + self.excess) * curve.noise_tkul[a:]
+        prior_tkul += np.tensordot(self._peak_tkb[a:], self._peak_tkb, (2, 2))
         count, sizes = prior_tkul.shape[:2]
         root = linalg.cholesky(self._covariance(self.amplitude_jt, self.excess)[0], lower=True)
 

@@ -290,6 +290,12 @@ class Tilt:
             [self.weights(u) @ (pool.count_u[u] * observable_u[u]) for u in pool.chunks()], axis=0
         )
 
+    def scores(self, values: Floats) -> Floats:
+        """How many standard deviations these S lie from the mean, at a single bias."""
+        pool = self.mixture.pool
+        variance = self.average((pool.x_u - self.mean_t) ** 2).clip(min=(pool.spread / 1e3) ** 2)
+        return (values - pool.centre - self.mean_t) / np.sqrt(variance)
+
 
 def _plain_factor(run: Run) -> float:
     """An inefficiency that is stated, or too small to be worth measuring for each estimate."""
