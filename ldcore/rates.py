@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ldcore.exceptions import InputError, LdcoreWarning
 from ldcore.extrapolation import Fit, FormLike, require_sizes
+from ldcore.extrapolation.corrections import ODD_PEAK, PLAIN
 from ldcore.extrapolation.limits import Survey
 from ldcore.extrapolation.pooled import Findings
 from ldcore.extrapolation.refits import refitted
@@ -317,6 +318,7 @@ def _judge_scaling(survey: Survey, at: Floats, found: Findings) -> tuple[Reasons
         doubts.append("The data contradict the stated speed or scale: try others, or larger sizes.")
         warnings.warn(" ".join(doubts), LdcoreWarning, stacklevel=4)
     elif found:
+        found = found | {PLAIN: found[PLAIN] + found.get(ODD_PEAK, 0), ODD_PEAK: 0}
         likely = sorted((item for item in found.items() if item[1] >= 0.005), key=lambda i: -i[1])
         listed = ", ".join(f"{name} ({chance:.0%})" for name, chance in likely)
         doubts.append(f"The distance from the limit probably falls as: {listed}.")

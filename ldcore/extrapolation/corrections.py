@@ -47,6 +47,9 @@ PRIORS = {
     "edges": Prior(0.3, 1.0, 0.35),
 }
 
+PLAIN, ODD_PEAK = "ln(N)/N or faster", "ln(N)/N beside a peak that is not Gaussian"
+"""The names of the two sets of corrections without a slow term."""
+
 NO_LIMIT, DIVERGENT = 0.0, "ln(N)"
 """The step and the name of a term that does not vanish at all."""
 
@@ -73,11 +76,6 @@ against `expected_step`, whose own odds are 1. Where one is expected, only a mod
 boundary lacks it."""
 
 
-ODD_PEAK = 10
-"""The prior odds of the `peak_terms`, if there is no slow term. They are high since noisy data
-can hardly show these terms, and to omit them wrongly does far more harm than to allow for them."""
-
-
 def expected_step(sizes: Floats, speeds: Floats) -> float | None:
     """The slow term that is no surprise under these speeds, or None.
 
@@ -98,7 +96,7 @@ def expected_step(sizes: Floats, speeds: Floats) -> float | None:
 class Terms:
     """The corrections for speeds from `least` to `most`, with a slow term v^-step or without.
 
-    With `odd_peak`, the `peak_terms` come on top of them.
+    With `odd_peak`, those of a `Peak` come on top of them.
     """
 
     least: float
@@ -138,29 +136,12 @@ class Terms:
     def name(self) -> str:
         """The leading correction, as tables call it."""
         named = {
-            None: "ln(N)/N or faster",
+            None: ODD_PEAK if self.odd_peak else PLAIN,
             CREEPING: "1/ln(N)",
             NO_LIMIT: DIVERGENT,
             RANDOM: "a random N^-1/2",
         }
         return named.get(self.step) or f"N^-{Fraction(self.step or 0).limit_denominator(9)}"
-
-
-def peak_terms(scores: Floats) -> Floats:
-    """Corrections that depend only on the `scores`, (S - mean)/(standard deviation).
-
-    If the typical fluctuations are not Gaussian, as for the larger or the smaller of two sums, the
-    prefactor of P has another power of v on each side. It changes over within a few standard
-    deviations, and so ever closer to the typical s. Two ramps, which grow as ln|score|, stand for
-    that, and small bumps let their shape be a little off.
-
-    Returns:
-        The terms along a new first axis, each for a standard normal coefficient.
-    """
-    x = np.arcsinh(scores)
-    ramps = [np.logaddexp(0, 2 * side * x) / 2 for side in (-1, 1)]
-    bumps = [0.04 * np.exp(-2 * (x - centre) ** 2) for centre in np.linspace(-2, 2, 9)]
-    return np.array(ramps + bumps)
 
 
 def likeness(prior: Prior, position: Floats) -> Floats:

@@ -11,6 +11,7 @@ from ldcore.extrapolation import pooled
 from ldcore.extrapolation.corrections import DIVERGENT, expected_step
 from ldcore.extrapolation.extrapolate import FormLike, extrapolate
 from ldcore.extrapolation.fit import Fit
+from ldcore.extrapolation.peak import Peak
 from ldcore.extrapolation.process import Curve
 from ldcore.extrapolation.scaling import wrong_exponent
 from ldcore.extrapolation.transitions import find_transitions, shares
@@ -209,7 +210,7 @@ class Survey:
                 origin=None if quantity == "mean" else position[-1],
                 unit=self._unit_of_mean() if quantity == "mean" else 1.0,
                 expected=expected_step(np.array([e.size for e in sizes.ensembles]), sizes.speeds),
-                scores_tk=sizes.scores(points) if self.variable == "s" else None,
+                peak=Peak.of(sizes, quantity, points),
             )
             some, found = pooled.pooled_fits(curve, found)
             for index, fit in zip(t, some, strict=True):

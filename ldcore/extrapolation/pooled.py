@@ -2,14 +2,15 @@
 
 from dataclasses import replace
 from functools import cache, partial
-from itertools import chain
+from itertools import compress
 
 import numpy as np
 from scipy.special import chdtrc, softmax
 from threadpoolctl import threadpool_limits
 
+from ldcore.extrapolation import peak
 from ldcore.extrapolation.average import blend
-from ldcore.extrapolation.corrections import NO_LIMIT, ODD_PEAK, SURFACES, Terms, peak_terms
+from ldcore.extrapolation.corrections import NO_LIMIT, SURFACES, Terms
 from ldcore.extrapolation.fit import MIN_P_VALUE, Fit
 from ldcore.extrapolation.process import Curve, Process
 from ldcore.validation import Floats
@@ -44,24 +45,22 @@ def pooled_fits(curve: Curve, found: Findings | None = None) -> tuple[list[Fit],
     """
     by_step = SURFACES | {curve.expected: 1}
     odds = {Terms(curve.speeds[0], curve.speeds[-1], step): p for step, p in by_step.items()}
+    if curve.peak:
+        odds[replace(next(iter(odds)), odd_peak=True)] = peak.ODDS * by_step[None]
     with threadpool_limits(1):  # the matrices are small, and the result must not depend on cores
         process = cache(partial(Process, curve))
         if not found:
-            evidence = _evidence([[*map(process, _variants(terms, curve))] for terms in odds])
-            chance = softmax([each.max() for each in evidence] + np.log([*odds.values()]))
-            found = {terms.name: float(c) for terms, c in zip(odds, chance, strict=True)}
-        finite = {terms: found[terms.name] + 1e-300 for terms in odds if terms.step != NO_LIMIT}
-        weights: dict[Terms, float] = {}
-        for terms in (terms for terms in finite if finite[terms] > 1e-6 * sum(finite.values())):
-            variants = _variants(terms, curve)
-            (own,) = _evidence([[*map(process, variants)]])
-            shares = softmax(own + np.log([ODD_PEAK if one.odd_peak else 1 for one in variants]))
-            weights.update(zip(variants, finite[terms] * shares, strict=True))
-        members = [_fits(process(terms)) for terms in weights]
-    weight = np.array([*weights.values()])
-    pull = weight * np.array(
-        [1 if t.step in (None, curve.expected) else RELUCTANCE for t in weights]
-    )
+            chance = softmax(_evidence([*map(process, odds)]) + np.log([*odds.values()]))
+            if curve.peak:  # the two without a slow term count as one, with the better evidence
+                pair = chance[[0, -1]] + 1e-300
+                chance[[0, -1]] = pair / pair.sum() * max(pair[0], pair[1] / peak.ODDS)
+            found = dict(zip((t.name for t in odds), (chance / chance.sum()).tolist(), strict=True))
+        finite = [terms for terms in odds if terms.step != NO_LIMIT]
+        weight = np.array([found[terms.name] + 1e-300 for terms in finite])
+        weight /= weight.sum()
+        finite, weight = list(compress(finite, weight > 1e-6)), weight[weight > 1e-6]
+        members = [_fits(process(terms)) for terms in finite]
+    pull = weight * [1 if terms.step in (None, curve.expected) else RELUCTANCE for terms in finite]
     fits = []
     rows = zip(curve.anomaly_t[curve.anchors :], _hidden(curve), *members, strict=True)
     for anomaly, hidden, *alternatives in rows:
@@ -75,22 +74,13 @@ def pooled_fits(curve: Curve, found: Findings | None = None) -> tuple[list[Fit],
     return fits, found
 
 
-def _variants(terms: Terms, curve: Curve) -> list[Terms]:
-    """Those that count as one finding, with the evidence of the best among them.
-
-    So the odds of an odd peak take nothing from those of a slow term.
-    """
-    has_peak = terms.step is None and curve.scores_tk is not None
-    return [terms, replace(terms, odd_peak=True)] if has_peak else [terms]
-
-
-def _evidence(groups: list[list[Process]]) -> list[Floats]:
+def _evidence(processes: list[Process]) -> Floats:
     """The log evidence of each, discounted by as much as the best one must enlarge the noise.
 
     Where none describes the data, the lead of one says little about the limit.
     """
-    best = max(chain(*groups), key=lambda process: process.log_evidence)
-    return [np.array([one.log_evidence for one in group]) / (1 + best.excess) for group in groups]
+    log_evidence = np.array([process.log_evidence for process in processes])
+    return log_evidence / (1 + processes[np.argmax(log_evidence)].excess)
 
 
 def _hidden(curve: Curve) -> Floats:
@@ -124,11 +114,8 @@ def _fits(process: Process) -> list[Fit]:
         speeds, values, errors = (
             x[known] for x in (curve.speeds, curve.values_tk[t], curve.errors_tk[t])
         )
-        scores = (
-            curve.scores_tk[t] if process.terms.odd_peak and curve.scores_tk is not None else None
-        )
-        amplitude_j = curve.unit * process.amplitude_jt[:, t]
-        design = partial(_design, process.terms, amplitude_j, curve.speeds, scores)
+        odd = partial(curve.peak.terms, t) if process.terms.odd_peak and curve.peak else None
+        design = partial(_design, process.terms, curve.unit * process.amplitude_jt[:, t], odd)
         x = design(speeds)
         coefficients = x @ np.linalg.lstsq(x.T @ x + np.diag(errors**2), values - limit)[0]
         line = partial(_line, limit, coefficients, design)
@@ -139,15 +126,9 @@ def _fits(process: Process) -> list[Fit]:
     return fits
 
 
-def _design(
-    terms: Terms, amplitude_j: Floats, speeds_k: Floats, scores_k: Floats | None, speeds: Floats
-) -> Floats:
+def _design(terms: Terms, amplitude_j: Floats, odd: partial | None, speeds: Floats) -> Floats:
     scaled = [a * f for a, f in zip(amplitude_j, terms(speeds).values(), strict=True)]
-    if scores_k is not None:  # beyond the sizes, a score grows as the root of the speed
-        scaled.append(
-            peak_terms(np.interp(speeds, speeds_k, scores_k / speeds_k**0.5) * speeds**0.5)
-        )
-    return np.concatenate(scaled) / speeds
+    return np.concatenate([*scaled, odd(speeds)] if odd else scaled) / speeds
 
 
 def _line(limit: float, coefficients: Floats, design: partial, speeds: Floats) -> Floats:

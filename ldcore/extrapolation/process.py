@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, optimize
 
-from ldcore.extrapolation.corrections import PRIORS, Terms, likeness, peak_terms
+from ldcore.extrapolation.corrections import PRIORS, Terms, likeness
+from ldcore.extrapolation.peak import Peak
 from ldcore.validation import Floats
 
 WAVES = 14
@@ -52,7 +53,7 @@ class Curve:
         origin: The position at which normalisation leaves no room for a surface term, if any.
         unit: The natural size of v times a value.
         expected: The step of the slow term that the speed gives reason to expect, if any.
-        scores_tk: How many standard deviations each S lies from its mean, if the curve is I(s).
+        peak: The terms that typical fluctuations add if they are not Gaussian.
     """
 
     speeds: Floats
@@ -66,7 +67,7 @@ class Curve:
     origin: float | None = None
     unit: float = 1.0
     expected: float | None = None
-    scores_tk: Floats | None = None
+    peak: Peak | None = None
 
     @property
     def factor(self) -> float:
@@ -150,8 +151,9 @@ class Process:
         self._data = curve.data_tk[:a, :-1].ravel()
         self._noise = curve.noise_tkul[:a, :-1, :a, :-1].reshape(len(self._data), -1)
         self._peak_tkb = np.zeros((*curve.data_tk.shape, 0))
-        if terms.odd_peak and curve.scores_tk is not None:
-            self._peak_tkb = np.einsum("btm,km->tkb", peak_terms(curve.scores_tk), to_data)
+        if terms.odd_peak and curve.peak:
+            peak_tbk = np.array([curve.peak.terms(t, curve.speeds) for t in range(len(curve.at))])
+            self._peak_tkb = to_data @ peak_tbk.transpose(0, 2, 1) / curve.unit
         peak_xb = self._peak_tkb[:a, :-1].reshape(len(self._data), -1)
         self._peak = peak_xb @ peak_xb.T
 

@@ -290,11 +290,11 @@ class Tilt:
             [self.weights(u) @ (pool.count_u[u] * observable_u[u]) for u in pool.chunks()], axis=0
         )
 
-    def scores(self, values: Floats) -> Floats:
-        """How many standard deviations these S lie from the mean, at a single bias."""
+    def moments(self) -> Floats:
+        """The mean and the standard deviation of S, at a single bias. The latter is never 0."""
         pool = self.mixture.pool
         variance = self.average((pool.x_u - self.mean_t) ** 2).clip(min=(pool.spread / 1e3) ** 2)
-        return (values - pool.centre - self.mean_t) / np.sqrt(variance)
+        return np.r_[pool.centre + self.mean_t, np.sqrt(variance)]
 
 
 def _plain_factor(run: Run) -> float:

@@ -189,11 +189,6 @@ class Sizes:
         pairs = zip(self.ensembles, self.grids("mean", q), strict=True)
         return (np.transpose([e._mean_sum(grid) for e, grid in pairs]) - self.offset) / self.scales
 
-    def scores(self, s: Floats) -> Floats:
-        """How many standard deviations S lies from its mean, with axes (s, size)."""
-        pairs = zip(self.ensembles, self.grids("log_distribution", s), strict=True)
-        return np.transpose([e._reference.scores(grid) for e, grid in pairs])
-
     def correlations(self, quantity: Quantity, at: Floats) -> Floats:
         """For each size, the correlation matrix of the errors of `estimates`."""
         pairs = zip(self.ensembles, self.grids(quantity, at), strict=True)

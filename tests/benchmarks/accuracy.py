@@ -15,6 +15,7 @@ from tests.benchmarks import (
     literature,
     more_work,
     one_tail,
+    peaks,
     second_way,
     verdicts,
 )
@@ -152,6 +153,10 @@ def counts():
     print(irregular.run())
 
 
+def shapes():
+    print(peaks.run())
+
+
 def ways():
     print(second_way.run())
 
@@ -161,7 +166,7 @@ def checks():
 
 
 if __name__ == "__main__":
-    every = panel, chains, more, counts, ways, graphs, edge, transform, binomial, bars
+    every = panel, chains, more, counts, shapes, ways, graphs, edge, transform, binomial, bars
     every += tails, given, checks
     tables = {table.__name__: table for table in every}
     for name in sys.argv[1:] or tables:

@@ -232,7 +232,7 @@ def test_the_lead_of_a_process_that_needs_more_noise_is_discounted():
         for excess in (1, 30)
     )
     kept = [
-        np.ptp(_evidence([two])) / np.ptp([p.log_evidence for p in two]) for two in (exact, rough)
+        np.ptp(_evidence(two)) / np.ptp([p.log_evidence for p in two]) for two in (exact, rough)
     ]
     assert kept[0] > 0.9 and kept[1] < 0.2
 
