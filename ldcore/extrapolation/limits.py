@@ -32,6 +32,9 @@ UNSETTLED = 0.35
 """Beside a transition, this share of the step from the largest size to the limit is added to the
 error. A phase can converge more slowly than any of the forms, as that of many small components."""
 
+STILL_TO_COME = 0.5
+"""`Curve.unsettled` for Psi and mu. Unlike ln P, they have no logarithm as a rule."""
+
 
 class Limit(NamedTuple):
     """The limits, their fits, and the probability of each leading correction if they are pooled."""
@@ -211,6 +214,7 @@ class Survey:
                 unit=self._unit_of_mean() if quantity == "mean" else 1.0,
                 expected=expected_step(np.array([e.size for e in sizes.ensembles]), sizes.speeds),
                 peak=Peak.of(sizes, quantity, points),
+                unsettled=STILL_TO_COME if self.variable == "q" else 0.0,
             )
             some, found = pooled.pooled_fits(curve, found)
             for index, fit in zip(t, some, strict=True):

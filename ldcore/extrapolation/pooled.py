@@ -120,6 +120,8 @@ def _fits(process: Process) -> list[Fit]:
         coefficients = x @ np.linalg.lstsq(x.T @ x + np.diag(errors**2), values - limit)[0]
         line = partial(_line, limit, coefficients, design)
         dof = max(min(len(speeds), len(curve.differences)) - 1, 1)
+        if process.terms.step is None:
+            variance += (curve.unsettled * np.ptp(coefficients @ x * speeds) / speeds[-1]) ** 2
         numbers = float(limit), float(np.sqrt(variance)), float(chi2), dof
         data = speeds, values, errors, response[known]
         fits.append(Fit(process.terms.name, *numbers, "", *data, line, noise=noise[known]))
