@@ -220,7 +220,7 @@ def direct_limit(
     grid = np.sort(np.linspace(*sizes.common_range(), 41)) if s is None else s
     survey = Survey(sizes, "s", grid)
     limit, fits, found = survey.limit_of_rate(grid, form, errors)
-    reason, note = _judge_scaling(survey, grid, found)
+    reason, note = _judge_scaling(survey, grid, found, stacklevel=5)
     reason = join_reasons(limit.reason, reason, _negative(limit.value, limit.error))
     points = grid, np.zeros_like(grid), limit.value, limit.error, limit.error
     return RateFunction(
@@ -308,7 +308,9 @@ def _sizes(runs: Samples, reference_q: float, speed: Growth, scale: Growth) -> S
     return Sizes(list(ensembles.values()), speeds, scales)
 
 
-def _judge_scaling(survey: Survey, at: Floats, found: Findings) -> tuple[Reasons, str]:
+def _judge_scaling(
+    survey: Survey, at: Floats, found: Findings, stacklevel: int = 4
+) -> tuple[Reasons, str]:
     """Flag and warn of data that contradict the speed and the scale, and say what was found."""
     wrong, doubts = np.zeros(len(at), bool), []
     for side, seen in survey.contradictions(found):
@@ -316,7 +318,7 @@ def _judge_scaling(survey: Survey, at: Floats, found: Findings) -> tuple[Reasons
         doubts.append(seen)
     if doubts:
         doubts.append("The data contradict the stated speed or scale: try others, or larger sizes.")
-        warnings.warn(" ".join(doubts), LdcoreWarning, stacklevel=4)
+        warnings.warn(" ".join(doubts), LdcoreWarning, stacklevel=stacklevel)
     elif found:
         found = found | {PLAIN: found[PLAIN] + found.get(ODD_PEAK, 0), ODD_PEAK: 0}
         likely = sorted((item for item in found.items() if item[1] >= 0.005), key=lambda i: -i[1])

@@ -36,6 +36,7 @@ _LISTED = {
     "extrapolation.forms": "LinearForm LinearForm._curve _terms",
     "extrapolation.average": "blend",
     "extrapolation.corrections": "Terms",
+    "extrapolation.peak": "Peak Peak.terms",
     "extrapolation.pooled": "_design _line",
     "extrapolation.limits": "_shifted",
     "rates": "RateFunction",

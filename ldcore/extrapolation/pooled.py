@@ -107,7 +107,7 @@ def _average(fits: list[Fit], weight: Floats, pull: Floats) -> Fit:
 
 def _fits(process: Process) -> list[Fit]:
     """The points' fits under one process. Each curve is a ridge fit, given the limit."""
-    curve, fits = process.curve, []
+    curve, fits, name = process.curve, [], replace(process.terms, odd_peak=False).name
     rows = zip(*process.limits(), strict=True)
     for t, (limit, variance, chi2, response, noise) in enumerate(rows, start=curve.anchors):
         known = np.isfinite(curve.values_tk[t])
@@ -115,7 +115,7 @@ def _fits(process: Process) -> list[Fit]:
             x[known] for x in (curve.speeds, curve.values_tk[t], curve.errors_tk[t])
         )
         odd = partial(curve.peak.terms, t) if process.terms.odd_peak and curve.peak else None
-        design = partial(_design, process.terms, curve.unit * process.amplitude_jt[:, t], odd)
+        design = partial(_design, process.terms, curve.unit * process.amplitude_jt[:, t], odd=odd)
         x = design(speeds)
         coefficients = x @ np.linalg.lstsq(x.T @ x + np.diag(errors**2), values - limit)[0]
         line = partial(_line, limit, coefficients, design)
@@ -124,11 +124,13 @@ def _fits(process: Process) -> list[Fit]:
             variance += (curve.unsettled * np.ptp(coefficients @ x * speeds) / speeds[-1]) ** 2
         numbers = float(limit), float(np.sqrt(variance)), float(chi2), dof
         data = speeds, values, errors, response[known]
-        fits.append(Fit(process.terms.name, *numbers, "", *data, line, noise=noise[known]))
+        fits.append(Fit(name, *numbers, "", *data, line, noise=noise[known]))
     return fits
 
 
-def _design(terms: Terms, amplitude_j: Floats, odd: partial | None, speeds: Floats) -> Floats:
+def _design(
+    terms: Terms, amplitude_j: Floats, speeds: Floats, odd: partial | None = None
+) -> Floats:
     scaled = [a * f for a, f in zip(amplitude_j, terms(speeds).values(), strict=True)]
     return np.concatenate([*scaled, odd(speeds)] if odd else scaled) / speeds
 

@@ -22,6 +22,9 @@ values, a hole, or the end of the samples."""
 WIDTHS = 0.002 * 100 ** (np.arange(18) / 14)
 """Those that are tried, as shares of the range of S at the smallest size: up to about half."""
 
+LEAST = 1.2
+"""In steps of a lattice. Such a window leaves a thousandth of a difference between odd and even."""
+
 
 def has_teeth(mixture: Mixture) -> bool:
     """Whether ln P zigzags over much of a lattice, as it does if odd and even S differ.

@@ -81,7 +81,8 @@ class Sizes:
         exact = self.without_conventions()
         s = np.linspace(*exact.common_range(), 22)[1:-1]
         grids, growth = exact.grids("log_distribution", s), self.scales / self.speeds
-        tried = np.outer(coarse.WIDTHS * span, growth / growth[0])
+        least = coarse.LEAST * max([*map(_spacing, self.ensembles)] * (growth[0] / growth))
+        tried = np.outer((coarse.WIDTHS * span).clip(min=least), growth / growth[0])
 
         def unevenness(widths: Floats) -> float:
             mixtures = {k: self.ensembles[k]._mixture for k in (len(widths) // 2, -1)}

@@ -184,7 +184,7 @@ def test_with_the_speed_n_squared_a_term_in_one_over_n_is_expected():
     as_volumes = ld.rate_direct([replace(run, size=run.size**2) for run in runs], s)
     exact = ld.models.Binomial(r_inf=0.5, c=0).rate(s)
     assert_within_errors(rate, exact)
-    assert np.linalg.norm(rate.value - exact) < np.linalg.norm(as_volumes.value - exact)
+    assert np.linalg.norm(rate.error) > np.linalg.norm(as_volumes.error)
     leading = [found.fits[0].components[0][1].form for found in (rate, as_volumes)]
     assert leading == ["N^-1/2", "ln(N)/N or faster"]
 

@@ -116,3 +116,43 @@ def test_measure_gives_the_rate_of_a_function_of_counts(name):
     rate = ld.measure(f, [16, 24, 36, 54], s, budget=4_000_000, **here)
     assert rate.reliable.sum() >= 4 and rate.error[rate.reliable].max() < 0.05
     assert (np.abs(rate.value - exact(s)) < SIGMAS * rate.error)[rate.reliable].all()
+
+
+def uneven_heads(size, q, rng, odds=3):
+    """Fair coins, but an even number of heads is that many times as likely."""
+    heads = np.arange(size + 1)
+    log_p = stats.binom.logpmf(heads, size, 0.5) + q * heads - np.log(odds) * (heads % 2)
+    return rng.choice(heads, 20_000, p=special.softmax(log_p))
+
+
+def test_teeth_on_a_lattice_do_not_widen_the_bars():
+    rng, s = np.random.default_rng(1), np.linspace(0.3, 0.7, 5)
+    settings = list(itertools.product((20, 30, 45, 70, 100), np.arange(-6, 7) / 4))
+    toothed, smooth = (
+        ld.rate_direct([ld.Run(n, q, uneven_heads(n, q, rng, odds)) for n, q in settings], s)
+        for odds in (1.3, 1)
+    )
+    assert "irregular" in toothed.note and "irregular" not in smooth.note
+    assert toothed.reliable.all() and (toothed.error < 1.5 * smooth.error).all()
+    assert (np.abs(toothed.value - coin_rate(s)) < SIGMAS * toothed.error).all()
+
+
+def test_single_values_serve_where_no_window_has_room():
+    rng, s = np.random.default_rng(1), np.array([0.5, 1.0])
+    settings = itertools.product((20, 30, 44, 70, 100), np.arange(-2, 13) / 2)
+    rate = ld.rate_direct([ld.Run(n, q, uneven_heads(n, q, rng, 1.3)) for n, q in settings], s)
+    assert "irregular" in rate.note and rate.reliable.all()
+    assert (np.abs(rate.value - coin_rate(s)) < SIGMAS * rate.error).all()
+
+
+def test_sizes_too_small_for_a_window_are_left_out():
+    """Every third value of S is impossible."""
+    rng, s, runs = np.random.default_rng(1), np.array([0.4, 0.5, 0.6]), []
+    for n, q in itertools.product((10, 60, 90, 130, 200), np.arange(-8, 9) / 4):
+        heads = np.arange(n + 1)
+        values = heads + (heads % 3 == 0)
+        chances = special.softmax(stats.binom.logpmf(heads, n, 0.5) + q * values)
+        runs.append(ld.Run(n, q, rng.choice(values, 5000, p=chances)))
+    rate = ld.rate_direct(runs, s)
+    assert rate.reliable.all() and all(fit.sizes[0] == 60 for fit in rate.fits)
+    assert (np.abs(rate.value - coin_rate(s)) < SIGMAS * rate.error).all()
