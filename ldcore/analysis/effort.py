@@ -150,17 +150,19 @@ class Campaign:
             parts[i], moves[i], counts[i] = parts[i] - gains[i], moves[i] + steps[i], counts[i] + 2
         return plan if parts.sum() < 0.9 * before else []
 
-    def grow(self, size: int, growth: float) -> bool:
+    def grow(self, size: int, growth: float, is_urgent: bool = False) -> bool:
         """Add a size whose tails are that many times as deep as the largest's, if that is in reach.
 
-        Its exploration must cost a small part of the work so far, and of what is left.
+        Its exploration must cost a small part of what is left and, unless it `is_urgent`, of the
+        work so far.
         """
         last = [series for series in self._active if series.guide.size == self.sizes[-1]]
         price, cost = sum(series.first for series in last) * growth**2, self.budget.cost
         work = sum((s.guide.calls + s.moves) * cost(s.guide.size) for s in self._active)
         outcomes = [series.outcome for series in self._active]
         is_sound = all(one.is_sound and one.stop is not Stop.SECOND_WAY for one in outcomes)
-        if not is_sound or 4 * price * cost(size) > work or 6 * price > self.room(size):
+        is_early = 4 * price * cost(size) > work and not is_urgent
+        if not is_sound or is_early or 6 * price > self.room(size):
             return False
         self.add(size, 2 * price)
         return True

@@ -21,12 +21,14 @@ from ldcore.analysis.budget import Budget
 from ldcore.analysis.effort import Campaign
 from ldcore.exceptions import InputError, LdcoreWarning
 from ldcore.extrapolation import FormLike, require_sizes
+from ldcore.extrapolation.pooled import TOO_SMALL
 from ldcore.extrapolation.refits import refitted
 from ldcore.extrapolation.scaling import Growth, evaluate
 from ldcore.models import FunctionModel, Model
 from ldcore.rates import RateFunction, direct_limit, fit_points
 from ldcore.results import Estimate, Result, recorded, runs_of
 from ldcore.reweighting import reweight_sizes
+from ldcore.reweighting.density import NOT_SMOOTH
 from ldcore.reweighting.sizes import Sizes
 from ldcore.runs import Run, by_size
 from ldcore.sampling.progress import LONG, announcer, is_shown, roughly
@@ -181,13 +183,15 @@ class _Job:
             before = campaign.budget.elapsed
             yield (rate := self._fit())
             campaign.budget.reserve = 2 * (campaign.budget.elapsed - before)
-            if _median_bar(rate) <= self.tolerance or not rate.reliable.any():
+            if _median_bar(rate) <= self.tolerance:
                 return
-            if _is_extrapolation(rate) and (size := self._next_size()):
+            is_blank = not rate.reliable.any()
+            wants_size = self._is_too_small(rate) if is_blank else _is_extrapolation(rate)
+            if wants_size and (size := self._next_size()):
                 speeds = evaluate("speed", self.speed, [campaign.sizes[-1], size])
-                if campaign.grow(size, speeds[1] / speeds[0]):
+                if campaign.grow(size, speeds[1] / speeds[0], is_urgent=is_blank):
                     continue
-            if not self.grows and self._is_hopeless(rate):
+            if is_blank or (not self.grows and self._is_hopeless(rate)):
                 return
             if not (plan := campaign.allocate(self._variance(rate))):
                 return
@@ -208,19 +212,26 @@ class _Job:
         bar, tolerance, budget = _median_bar(rate), self.tolerance, self.campaign.budget
         if bar <= tolerance:
             return f"The tolerance {tolerance:g} is met."
+        larger = f"larger sizes, such as N = {2 * self.campaign.sizes[-1]},"
         if not rate.reliable.any():
             if self.campaign.is_short():
                 return (
                     "No point is reliable, as the chains are too short. "
                     "Raise `budget` or `seconds`."
                 )
+            if self._is_too_small(rate):
+                remedy = (
+                    "Raise `budget` or `seconds`"
+                    if self.grows
+                    else f"Add {larger} or leave out `sizes`"
+                )
+                return f"No point is reliable, and the sizes may be too small. {remedy}."
             hint = " If S is a mean and not a sum, multiply it by N." * all(np.isnan(rate.value))
             return f"Sampling stopped, since no point is reliable.{hint}"
         if self.campaign.bypassed().any():
             return (
                 f"The tolerance {tolerance:g} is not met, and a second way rules out larger sizes."
             )
-        larger = f"larger sizes, such as N = {2 * self.campaign.sizes[-1]},"
         if not self.grows and self._is_hopeless(rate):
             return (
                 f"The tolerance {tolerance:g} is out of reach: the bars are mostly doubt about how "
@@ -234,6 +245,10 @@ class _Job:
         if not self.grows and _is_extrapolation(rate):
             remedy += f". Adding {larger} may help more"
         return f"The budget is spent, short of the tolerance {tolerance:g}. {remedy}."
+
+    def _is_too_small(self, rate: RateFunction) -> bool:
+        """Whether some flags are of a kind that larger sizes can mend."""
+        return not self.notices and any(TOO_SMALL in r or NOT_SMOOTH in r for r in rate.reason)
 
     def _is_hopeless(self, rate: RateFunction) -> bool:
         """Whether noise is a small part of the bars, and the whole budget too little."""

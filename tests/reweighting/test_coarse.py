@@ -4,6 +4,7 @@ import itertools
 import warnings
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -156,3 +157,21 @@ def test_sizes_too_small_for_a_window_are_left_out():
     rate = ld.rate_direct(runs, s)
     assert rate.reliable.all() and all(fit.sizes[0] == 60 for fit in rate.fits)
     assert (np.abs(rate.value - coin_rate(s)) < SIGMAS * rate.error).all()
+
+
+@numba.njit
+def next_coprime(u):
+    heads = np.sum(u < 0.5)
+    while heads % 2 == 0 or heads % 3 == 0:
+        heads += 1
+    return heads
+
+
+@pytest.mark.filterwarnings("ignore::ldcore.LdcoreWarning")
+def test_measure_goes_on_to_sizes_at_which_the_gaps_are_narrow():
+    s, here = np.array([0.4, 0.5, 0.6]), {"cache": False, "n_jobs": 1, "budget": 8_000_000}
+    small = ld.measure(next_coprime, [12, 18, 26, 38], s, **here)
+    assert not small.reliable.any() and "larger sizes" in small.note
+    rate = ld.measure(next_coprime, s=s, runs=small, **here)
+    assert rate.reliable.sum() >= 2
+    assert (np.abs(rate.value - coin_rate(s)) < SIGMAS * rate.error)[rate.reliable].all()
