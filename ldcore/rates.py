@@ -194,20 +194,16 @@ def rate_direct(
         >>> ld.rate_direct(runs, [0.7]).value.round(2)
         array([0.08])
     """
-    sizes, *spare = _sizes(runs, reference_q, speed, scale).comparable()
-    grid = None if s is None else fit_points("s", s)
-    rate = direct_limit(sizes, grid, form, errors)
-    if not sizes.width or rate.reliable.all():
+    views = _sizes(runs, reference_q, speed, scale).comparable()
+    rate = direct_limit(views[0], None if s is None else fit_points("s", s), form, errors)
+    if not views[0].width or rate.reliable.all():
         return rate
-    fit, laws = partial(direct_limit, form=form, errors=errors), sizes.laws(rate.s, errors)
-    # Small sizes may have no room for a window. Any other doubt stands.
-    fits_tk = np.transpose([law.reason != NOT_SMOOTH for law in laws])
-    failed_t = ~np.all([law.reliable for law in laws], axis=0)
-    failed_t &= [CONTRADICTED not in reason for reason in rate.reason]
-    larger_tk = np.logical_and.accumulate(fits_tk[:, ::-1], axis=1)[:, ::-1]
-    rate = refitted(rate, sizes, larger_tk & (failed_t & ~fits_tk.all(axis=1))[:, None], fit)
-    for single in spare:
-        rate = refitted(rate, single, np.tile(failed_t, (len(laws), 1)).T, fit)
+    wanted_t = ~np.all([law.reliable for law in views[0].laws(rate.s, errors)], axis=0)
+    wanted_t &= [CONTRADICTED not in reason for reason in rate.reason]
+    for view in views:  # small sizes may have no room for a window; any other doubt stands
+        fits_kt = [law.reason != NOT_SMOOTH for law in view.laws(rate.s, errors)]
+        usable_kt = np.logical_and.accumulate(fits_kt[::-1])[::-1] & wanted_t
+        rate = refitted(rate, view, usable_kt.T, partial(direct_limit, form=form, errors=errors))
     return rate
 
 

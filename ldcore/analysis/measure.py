@@ -287,10 +287,9 @@ class _Job:
             warnings.simplefilter("always")
             views = Sizes(list(reweight_sizes(runs).values()), speeds, scales).comparable()
             rate = replace(fit(views[0], s), runs=tuple(runs))
-        self.notices, laws = notices, [view.laws(s) for view in views]
-        sound_vtk = np.array([np.transpose([law.reliable for law in view]) for view in laws])
-        wanted_t, trusted_tk = ~sound_vtk[0].all(axis=1), campaign.trusted()
-        k, is_spared_t = _departure(laws[0], speeds)
+        self.notices, laws, trusted_tk = notices, views[0].laws(s), campaign.trusted()
+        wanted_t = ~np.all([law.reliable for law in laws], axis=0)
+        k, is_spared_t = _departure(laws, speeds)
         if k >= 4:  # such a size spoils the pooled fit at every point
             trusted_tk[:, k:], self.notices, self.most_sizes = False, (), 0
             wanted_t, doubt = is_spared_t, DEPARTS.format(campaign.sizes[k])
@@ -298,7 +297,10 @@ class _Job:
             rate = replace(rate, reason=np.full(len(s), doubt, object), note=note)
         elif notices:
             return rate
-        for view, sound_tk in zip(views, sound_vtk, strict=True):
+        for view in views:
+            if not (wanted_t & ~rate.reliable).any():
+                break
+            sound_tk = np.transpose([law.reliable for law in view.laws(s)])
             rate = refitted(rate, view, sound_tk & trusted_tk & wanted_t[:, None], fit)
         return rate
 

@@ -32,7 +32,7 @@ UNSETTLED = 0.35
 """Beside a transition, this share of the step from the largest size to the limit is added to the
 error. A phase can converge more slowly than any of the forms, as that of many small components."""
 
-STILL_TO_COME = 0.5
+STILL_TO_COME = 1.5
 """`Curve.unsettled` for Psi and mu. Unlike ln P, they have no logarithm as a rule."""
 
 

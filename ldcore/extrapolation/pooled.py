@@ -121,7 +121,8 @@ def _fits(process: Process) -> list[Fit]:
         line = partial(_line, limit, coefficients, design)
         dof = max(min(len(speeds), len(curve.differences)) - 1, 1)
         if process.terms.step is None:
-            variance += (curve.unsettled * np.ptp(coefficients @ x * speeds) / speeds[-1]) ** 2
+            half, whole = line(speeds[-1] * np.array([0.5, 1])) - limit
+            variance += (curve.unsettled * (whole - half / 2)) ** 2
         numbers = float(limit), float(np.sqrt(variance)), float(chi2), dof
         data = speeds, values, errors, response[known]
         fits.append(Fit(name, *numbers, "", *data, line, noise=noise[known]))

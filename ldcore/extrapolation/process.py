@@ -54,8 +54,8 @@ class Curve:
         unit: The natural size of v times a value.
         expected: The step of the slow term that the speed gives reason to expect, if any.
         peak: The terms that typical fluctuations add if they are not Gaussian.
-        unsettled: Without a slow term, v (value - limit) should settle. This share of its change
-            over the sizes is taken to be still to come, and widens the bar.
+        unsettled: Without a slow term, v (value - limit) should settle. This multiple of its
+            change over the last doubling of v is taken to be still to come, and widens the bar.
     """
 
     speeds: Floats

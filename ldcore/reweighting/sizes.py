@@ -69,10 +69,10 @@ class Sizes:
     def comparable(self) -> list["Sizes"]:
         """The ways to take P so that the sizes can be compared, the best one first.
 
-        They are these sizes as they are, or with P in `coarse` windows. Windows alone are used if
-        they give more points. If P merely has teeth, windows give far smaller bars, and single
-        values serve where a window has no room. The width is a fixed multiple of scale/speed, so
-        its effect on I(s; N) falls as 1/v^2.
+        They are these sizes as they are, or with P in `coarse` windows of the best width and those
+        next to it. Windows alone are used if they give more points. If P merely has teeth, windows
+        give far smaller bars, and single values serve where a window has no room. A width is a
+        fixed multiple of scale/speed, so its effect on I(s; N) falls as 1/v^2.
         """
         span = np.ptp(self._ends()[0])
         is_toothed = sum(coarse.has_teeth(e._mixture) for e in self.ensembles if e.step) >= 2
@@ -82,7 +82,7 @@ class Sizes:
         s = np.linspace(*exact.common_range(), 22)[1:-1]
         grids, growth = exact.grids("log_distribution", s), self.scales / self.speeds
         least = coarse.LEAST * max([*map(_spacing, self.ensembles)] * (growth[0] / growth))
-        tried = np.outer((coarse.WIDTHS * span).clip(min=least), growth / growth[0])
+        tried = np.outer(np.unique((coarse.WIDTHS * span).clip(min=least)), growth / growth[0])
 
         def unevenness(widths: Floats) -> float:
             mixtures = {k: self.ensembles[k]._mixture for k in (len(widths) // 2, -1)}
@@ -93,11 +93,12 @@ class Sizes:
 
         if (wanted := 1.1 * known(exact)) >= np.size(grids) and not is_toothed:
             return [self]
-        pairs = zip(self.ensembles, min(tried, key=unevenness), strict=True)
-        windowed = replace(self, ensembles=[ensemble._coarse(width) for ensemble, width in pairs])
-        if known(replace(exact, ensembles=windowed.ensembles)) > wanted:
-            return [windowed]
-        return [windowed, self] if is_toothed else [self]
+        best = int(np.argmin([*map(unevenness, tried)]))
+        nearby = [i for i in (best, best + 1, best - 1) if 0 <= i < len(tried)]
+        windowed = [self._in_windows(tried[i]) for i in nearby]
+        if known(replace(exact, ensembles=windowed[0].ensembles)) > wanted:
+            return windowed
+        return [*windowed, self] if is_toothed else [self]
 
     def without_conventions(self) -> "Sizes":
         """The same, with the `unit` and the `offset` that the data themselves suggest.
@@ -194,6 +195,10 @@ class Sizes:
         """For each size, the correlation matrix of the errors of `estimates`."""
         pairs = zip(self.ensembles, self.grids(quantity, at), strict=True)
         return np.array([e.correlation_matrix(quantity, grid) for e, grid in pairs])
+
+    def _in_windows(self, widths: Floats) -> "Sizes":
+        pairs = zip(self.ensembles, widths, strict=True)
+        return replace(self, ensembles=[ensemble._coarse(width) for ensemble, width in pairs])
 
     def _unlike(self, ensemble: "Ensemble", values: Floats) -> Reasons:
         """Where the laws of the sizes cannot be compared, as they are not counted in one way."""

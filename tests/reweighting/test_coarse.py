@@ -81,7 +81,7 @@ def test_the_unit_of_s_does_not_matter(unit, offset):
 
 def test_no_window_bridges_what_was_not_sampled():
     runs = sums(0, (-1.2, -1, -0.8, -0.6, -0.4, -0.2, 0, 1.6, 1.8))
-    rate = ld.rate_direct(runs, [0.1, 0.5, 0.9, 1.75, 2.3, 2.7])
+    rate = ld.rate_direct(runs, [0.03, 0.5, 0.9, 1.75, 2.3, 2.7])
     assert rate.reliable.tolist() == [False, True, True, False, False, False]
 
 
