@@ -16,6 +16,7 @@ from ldcore.extrapolation.process import Curve
 from ldcore.extrapolation.scaling import wrong_exponent
 from ldcore.extrapolation.transitions import find_transitions, shares
 from ldcore.results import Estimate, Reasons, join_reasons, reason_where
+from ldcore.reweighting.density import NOT_SMOOTH
 from ldcore.reweighting.sizes import Quantity, Sizes
 from ldcore.validation import Floats
 
@@ -68,6 +69,10 @@ class Survey:
         usable = reliable if reliable.any() else np.isfinite(values).all(axis=1)
         self.grid, self._values, self._errors = scan[usable], values[usable], errors[usable]
         self.sound = reliable.any()
+        # A window that is a little uneven is good enough to show how ln P grows.
+        fair = np.all([np.isin(e.reason, ["", NOT_SMOOTH]) for e in estimates], axis=0)
+        telling = fair if sizes.width else reliable
+        self._telling = scan[telling], values[telling], errors[telling]
         self.origin, self.transitions = sizes.reference_q, []
         if variable == "s" and usable.any():
             self.origin = self.grid[np.argmin(self._values[:, -1])]
@@ -75,29 +80,31 @@ class Survey:
             self.transitions = find_transitions(sizes, self.grid)
             self._means = sizes.only(-1).means(self.grid)[:, 0]
             # Without its tangent at the origin, Psi is blind to a shift of S.
-            self._values -= (self.grid - self.origin)[:, None] * sizes.means(np.r_[self.origin])
+            at, values, _ = self._telling
+            values -= (at - self.origin)[:, None] * sizes.means(np.r_[self.origin])
 
     def contradictions(self, found: pooled.Findings) -> list[tuple[int, str]]:
         """The sides of `origin`, -1 and 1, on which the speed is wrong, with what was seen.
 
         Psi may rightly be 0 on one side, so in q only both sides together count, as side 0.
         """
-        seen = []
+        seen, at = [], self._telling[0]
         for side in (-1, 1) if self.variable == "s" else (0,):
-            on_side = (side * (self.grid - self.origin) >= 0) & ~self._in_transition(self.grid)
+            on_side = (side * (at - self.origin) >= 0) & ~self._in_transition(at)
             if power := self._wrong_exponent(on_side):
                 where = f"{'Above' if side > 0 else 'Below'} s = {self.origin:.3g}, ln P"
                 what = where if side else "ln <exp(qS)>"
                 seen.append((side, f"{what} grows as the speed to the power {power:.2g}, not 1."))
-        if found.get(DIVERGENT, 0) > 0.5:
+        if found.get(DIVERGENT, 0) > 0.5 and self.sound:
             seen.append((0, "The values keep drifting as the logarithm of the speed, to no limit."))
-        return seen if self.sound else []
+        return seen
 
     def _wrong_exponent(self, chosen: np.ndarray) -> float | None:
         """Counting errors are too small for a chain, so the full ones must confirm a finding."""
-        check = partial(wrong_exponent, self.sizes.speeds, self._values[chosen])
-        if (power := check(self._errors[chosen])) and self.variable == "s":
-            full = self.sizes.estimates("log_distribution", self.grid[chosen], "influence")
+        at, values, errors = (x[chosen] for x in self._telling)
+        check = partial(wrong_exponent, self.sizes.speeds, values)
+        if (power := check(errors)) and self.variable == "s":
+            full = self.sizes.estimates("log_distribution", at, "influence")
             return check(_stacked(full)[1])
         return power
 

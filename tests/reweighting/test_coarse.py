@@ -175,3 +175,13 @@ def test_measure_goes_on_to_sizes_at_which_the_gaps_are_narrow():
     rate = ld.measure(next_coprime, s=s, runs=small, **here)
     assert rate.reliable.sum() >= 2
     assert (np.abs(rate.value - coin_rate(s)) < SIGMAS * rate.error)[rate.reliable].all()
+
+
+def test_uneven_windows_do_not_hide_a_wrong_speed():
+    """Under too slow a speed the windows grow with N, until they fail at the largest size."""
+    rng = np.random.default_rng(1)
+    settings = itertools.product((8, 20, 44, 100, 200), np.arange(-8, 9) / 4)
+    runs = [ld.Run(n, q, uneven_heads(n, q, rng)) for n, q in settings]
+    with pytest.warns(ld.LdcoreWarning, match="contradict the stated speed"):
+        rate = ld.rate_direct(runs, [0.3, 0.45, 0.7], speed=0.5)
+    assert not rate.reliable.any()
