@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from html import escape
@@ -15,7 +16,6 @@ from ldcore.extrapolation import Fit, FormLike, require_sizes
 from ldcore.extrapolation.corrections import ODD_PEAK, PLAIN
 from ldcore.extrapolation.limits import Survey
 from ldcore.extrapolation.pooled import Findings
-from ldcore.extrapolation.refits import refitted
 from ldcore.extrapolation.scaling import Growth, evaluate
 from ldcore.legendre import parametric_transform
 from ldcore.results import (
@@ -222,6 +222,29 @@ def direct_limit(
     return RateFunction(
         "direct", *points, reason, fits, note=note, runs=sizes.runs, scales=sizes.scales
     )
+
+
+def refitted(
+    rate: RateFunction,
+    sizes: Sizes,
+    usable_tk: np.ndarray,
+    fit: Callable[[Sizes, Floats], RateFunction],
+) -> RateFunction:
+    """`rate`, with each flagged point t taken from the sizes k that are usable there.
+
+    That needs four of them, and a `fit` to those in which the point is reliable.
+    """
+    fields = {n: getattr(rate, n).copy() for n in ("value", "error", "curve_error", "reason")}
+    fits, wanted_t = list(rate.fits), ~rate.reliable & (usable_tk.sum(axis=1) >= 4)
+    for kept_k in np.unique(usable_tk[wanted_t], axis=0):
+        t = np.flatnonzero(wanted_t & (usable_tk == kept_k).all(axis=1))
+        with warnings.catch_warnings(action="ignore"), suppress(InputError):  # too few for a form
+            other = fit(sizes.only(*np.flatnonzero(kept_k)), rate.s[t])
+            for i in np.flatnonzero(other.reliable):
+                fits[t[i]] = other.fits[i]
+                for name, field in fields.items():
+                    field[t[i]] = getattr(other, name)[i]
+    return replace(rate, fits=tuple(fits), **fields)
 
 
 @recorded

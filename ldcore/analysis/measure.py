@@ -22,10 +22,9 @@ from ldcore.analysis.effort import Campaign
 from ldcore.exceptions import InputError, LdcoreWarning
 from ldcore.extrapolation import FormLike, require_sizes
 from ldcore.extrapolation.pooled import TOO_SMALL
-from ldcore.extrapolation.refits import refitted
 from ldcore.extrapolation.scaling import Growth, evaluate
 from ldcore.models import FunctionModel, Model
-from ldcore.rates import RateFunction, direct_limit, fit_points
+from ldcore.rates import RateFunction, direct_limit, fit_points, refitted
 from ldcore.results import Estimate, Result, recorded, runs_of
 from ldcore.reweighting import reweight_sizes
 from ldcore.reweighting.density import NOT_SMOOTH
