@@ -1,6 +1,7 @@
 """`measure` on functions whose typical fluctuations are not Gaussian, or whose law has teeth.
 
 The list was fixed before it was run, and after the fit's terms for such peaks were chosen.
+The allowance for unsettled corrections of Psi and mu was chosen with its scores in view.
 """
 
 import warnings

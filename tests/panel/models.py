@@ -1,6 +1,7 @@
 """Models with exact laws, on which the extrapolation is tried. No estimate sees those laws.
 
-The priors of the pooled fit were chosen on `DESIGN`. `HELD_OUT` had no part in that.
+The priors of the pooled fit were chosen on `DESIGN`. `HELD_OUT` had no part in that, except that
+its scores were in view when the terms of a peak that is not Gaussian were chosen.
 """
 
 from collections.abc import Callable
