@@ -198,10 +198,14 @@ def rate_direct(
     rate = direct_limit(views[0], None if s is None else fit_points("s", s), form, errors)
     if not views[0].width or rate.reliable.all():
         return rate
-    wanted_t = ~np.all([law.reliable for law in views[0].laws(rate.s, errors)], axis=0)
+    laws = views[0].laws(rate.s, errors)
+    wanted_t = ~np.all([law.reliable for law in laws], axis=0)
     wanted_t &= [CONTRADICTED not in reason for reason in rate.reason]
     for view in views:  # small sizes may have no room for a window; any other doubt stands
-        fits_kt = [law.reason != NOT_SMOOTH for law in view.laws(rate.s, errors)]
+        if not (wanted_t & ~rate.reliable).any():
+            break
+        laws = laws if view is views[0] else view.laws(rate.s, errors)
+        fits_kt = [law.reason != NOT_SMOOTH for law in laws]
         usable_kt = np.logical_and.accumulate(fits_kt[::-1])[::-1] & wanted_t
         rate = refitted(rate, view, usable_kt.T, partial(direct_limit, form=form, errors=errors))
     return rate

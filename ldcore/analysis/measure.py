@@ -299,7 +299,8 @@ class _Job:
         for view in views:
             if not (wanted_t & ~rate.reliable).any():
                 break
-            sound_tk = np.transpose([law.reliable for law in view.laws(s)])
+            laws = laws if view is views[0] else view.laws(s)
+            sound_tk = np.transpose([law.reliable for law in laws])
             rate = refitted(rate, view, sound_tk & trusted_tk & wanted_t[:, None], fit)
         return rate
 
