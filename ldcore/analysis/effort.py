@@ -56,16 +56,16 @@ class Campaign:
         """Explore these sizes, each with at first that share of the budget. Choose `s` if None."""
         if s is None:
             self._cover(sizes[-1:], None, share)
-            self._cover(sizes[:-1], self._common_range(), share)
+            self._cover(sizes[:-1], np.linspace(*self._common_range(), POINTS + 4), share)
             s = _grid(*self._common_range())
         else:
-            self._cover(sizes, (s.min(), s.max()), share)
+            self._cover(sizes, s, share)
         self.s = s
         self.draw([series for series in self._active if not series.count])
 
     def add(self, size: int, calls: float = 0) -> None:
         """Take in one more size, whose exploration may need that many moves."""
-        self._cover([size], (self.s.min(), self.s.max()), 1 / len(self.sizes), calls)
+        self._cover([size], self.s, 1 / len(self.sizes), calls)
         self.draw([series for series in self._active if not series.count])
 
     def draw(self, plan: Sequence[Series]) -> None:
@@ -94,13 +94,16 @@ class Campaign:
         """The moves that may still be made, if all are at this size."""
         return min(self.budget.moves - self.spent, self.budget.in_time(size))
 
-    def starved(self) -> list[Series]:
+    def starved(self, thin: Sequence[int] = ()) -> list[Series]:
         """The tails that need more moves before their bars, or their flags, can be believed.
 
-        Each may have its own share of the budget, even if earlier calls gave all of it to others.
+        So do those of the `thin` sizes, whose samples are too few to normalise P. Each tail
+        may have its own share of the budget, even if earlier calls gave all of it to others.
         """
         plan, left = [], self.budget.moves - self.spent
-        for series in filter(self._is_starved, self._active):
+        for series in self._active:
+            if not (self._is_starved(series) or series.guide.size in thin and series.count < 8):
+                continue
             step, share = 2 * series.length(series.count), self.budget.moves / len(self._active)
             own = share - series.moves - series.guide.calls
             time = self.budget.in_time(series.guide.size)
@@ -201,30 +204,33 @@ class Campaign:
         """Why the sampling does not reach some of the points, at the largest size where so."""
         for size in reversed(self.sizes):
             own = [series for series in self._active if series.guide.size == size]
-            reasons = [s.outcome.runs[0].stopped for s in own if not s.outcome.is_sound]
+            outcomes = [series.outcome for series in own]
+            reasons = [one.runs[0].stopped for one in outcomes if one.hops or not one.is_sound]
             for side in (-1, 1):
                 runs = [run for s in own if s.guide.side == side for run in s.outcome.runs]
                 asked = max(side * self.s * self._scale(size))
                 if runs and asked > max((side * run.values).max() for run in runs):
                     reasons.append(runs[0].stopped)
-            if any(series.outcome.stop is Stop.DISAGREE for series in own):
+            if any(one.stop is Stop.DISAGREE for one in outcomes):
                 reasons.append("so may smaller sizes, if there are two routes to the same S")
             if reasons:
                 text = "; ".join(dict.fromkeys(reasons))
                 return f"At N = {size}, {text.replace('more sweeps', 'a larger budget')}."
         return ""
 
-    def _cover(
-        self, sizes: list[int], ends: tuple[float, float] | None, share: float, calls: float = 0
-    ) -> None:
-        """Find guides that reach `ends`, or DEPTH. Those that fall short may try again."""
-        stock, goal, tasks = self.stock, (2 if ends else DEPTH) * np.log(10), []
+    def _cover(self, sizes: list[int], s: Floats | None, share: float, calls: float = 0) -> None:
+        """Find guides that reach the points s, or DEPTH. Those that fall short may try again."""
+        stock, goal, tasks = self.stock, (DEPTH if s is None else 2) * np.log(10), []
+        some = np.empty(0) if s is None else np.quantile(s, np.linspace(0, 1, 50), method="nearest")
         for size in sizes:
             room = min(self.budget.moves, self.budget.in_time(size))
             most = max(min(default_calls(stock.model, size), share * room / 5), calls, 20_000)
-            for side, end in zip((-1, 1), ends or (np.inf, -np.inf), strict=True):
-                x = float(side * end * self._scale(size))
-                tasks.append(ReachTask(stock.model, size, stock.seed, side, goal, x, int(most)))
+            for side in (-1, 1):
+                x = tuple(sorted({float(side * point * self._scale(size)) for point in some}))
+                end = max(x, default=-np.inf)
+                tasks.append(
+                    ReachTask(stock.model, size, stock.seed, side, goal, end, int(most), x)
+                )
         asked = tasks
         while tasks:
             if todo := [task for task in tasks if not stock.has_tried(task)]:

@@ -29,6 +29,7 @@ from ldcore.results import Estimate, Result, recorded, runs_of
 from ldcore.reweighting import reweight_sizes
 from ldcore.reweighting.density import NOT_SMOOTH
 from ldcore.reweighting.sizes import Sizes
+from ldcore.reweighting.support import BEYOND, FEW
 from ldcore.runs import Run, by_size
 from ldcore.sampling.progress import LONG, announcer, is_shown, roughly
 from ldcore.sampling.stock import Stock
@@ -160,7 +161,11 @@ def measure(
 
 @dataclass
 class _Job:
-    """Decides between more samples, a larger size and stopping. `notices` are the last fit's."""
+    """Decides between more samples, a larger size and stopping.
+
+    `notices` are the last fit's, and `thin` the sizes at which it could not normalise P. If the
+    largest size `falls_short` of most points whose bars are too wide, a larger one cannot help.
+    """
 
     campaign: Campaign
     tolerance: float
@@ -169,6 +174,8 @@ class _Job:
     speed: Growth
     scale: Growth
     notices: Sequence[warnings.WarningMessage] = ()
+    thin: Sequence[int] = ()
+    falls_short: bool = False
     most_sizes: int = MOST_SIZES
 
     def rounds(self) -> Iterator[RateFunction]:
@@ -184,9 +191,12 @@ class _Job:
             campaign.budget.reserve = 2 * (campaign.budget.elapsed - before)
             if _median_bar(rate) <= self.tolerance:
                 return
+            if plan := campaign.starved(self.thin):
+                campaign.draw(plan)
+                continue
             is_blank = not rate.reliable.any()
             wants_size = self._is_too_small(rate) if is_blank else _is_extrapolation(rate)
-            if wants_size and (size := self._next_size()):
+            if wants_size and not self.falls_short and (size := self._next_size()):
                 speeds = evaluate("speed", self.speed, [campaign.sizes[-1], size])
                 if campaign.grow(size, speeds[1] / speeds[0], is_urgent=is_blank):
                     continue
@@ -286,8 +296,11 @@ class _Job:
             warnings.simplefilter("always")
             views = Sizes(list(reweight_sizes(runs).values()), speeds, scales).comparable()
             rate = replace(fit(views[0], s), runs=tuple(runs))
+        doubts = {e.size: e._reference.doubts[0] for e in views[0].ensembles}
+        self.thin = [size for size, doubt in doubts.items() if FEW in doubt or BEYOND in doubt]
         self.notices, laws, trusted_tk = notices, views[0].laws(s), campaign.trusted()
         wanted_t = ~np.all([law.reliable for law in laws], axis=0)
+        is_missed_t = np.isnan(laws[-1].value)
         k, is_spared_t = _departure(laws, speeds)
         if k >= 4:  # such a size spoils the pooled fit at every point
             trusted_tk[:, k:], self.notices, self.most_sizes = False, (), 0
@@ -302,6 +315,8 @@ class _Job:
             laws = laws if view is views[0] else view.laws(s)
             sound_tk = np.transpose([law.reliable for law in laws])
             rate = refitted(rate, view, sound_tk & trusted_tk & wanted_t[:, None], fit)
+        is_wide_t = rate.reliable & (rate.error > self.tolerance)
+        self.falls_short = 2 * np.sum(is_missed_t & is_wide_t) > is_wide_t.sum()
         return rate
 
 

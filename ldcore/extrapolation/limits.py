@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldcore.extrapolation import pooled
+from ldcore.extrapolation import kinks, pooled
 from ldcore.extrapolation.corrections import DIVERGENT, expected_step
 from ldcore.extrapolation.extrapolate import FormLike, extrapolate
 from ldcore.extrapolation.fit import Fit
@@ -69,9 +69,9 @@ class Survey:
         usable = reliable if reliable.any() else np.isfinite(values).all(axis=1)
         self.grid, self._values, self._errors = scan[usable], values[usable], errors[usable]
         self.sound = reliable.any()
-        # A window that is a little uneven is good enough to show how ln P grows.
+        # For want of better ones, an uneven window is good enough to show how ln P grows.
         fair = np.all([np.isin(e.reason, ["", NOT_SMOOTH]) for e in estimates], axis=0)
-        telling = fair if sizes.width else reliable
+        telling = fair if sizes.width and 4 * reliable.sum() < fair.sum() else reliable
         self._telling = scan[telling], values[telling], errors[telling]
         self.origin, self.transitions = sizes.reference_q, []
         if variable == "s" and usable.any():
@@ -130,7 +130,12 @@ class Survey:
             fit or extrapolate(self.sizes.speeds, value, bar, form)
             for fit, value, bar in zip(shared, values, bars, strict=True)
         )
-        fits = tuple(map(_unsettled, fits)) if cautious else fits
+        if cautious:
+            steps = [fit.value - fit.values[-1] if len(fit.values) else 0.0 for fit in fits]
+            fits = _widened(fits, UNSETTLED * np.array(steps))
+        if self.variable == "s" and found and self.sound:
+            largest = self.grid, self._values[:, -1], self.sizes.speeds[-1]
+            fits = _widened(fits, kinks.allowance(at, *largest))
         if quantity == "log_distribution" and self.sizes.unit != 1:
             fits = tuple(_in_users_unit(fit, np.log(self.sizes.unit)) for fit in fits)
         reasons = []
@@ -160,8 +165,7 @@ class Survey:
             return self.limit("log_distribution", at, form, errors)
         count = len(at)
         whole, fits, found = self.limit("log_distribution", np.r_[at, peak], form, errors)
-        offset = _offset(fits[count:])
-        fits = tuple(replace(fit, error=float(np.hypot(fit.error, offset))) for fit in fits[:count])
+        fits = _widened(fits[:count], np.full(count, _offset(fits[count:])))
         error = np.array([fit.error for fit in fits])
         return Limit(
             Estimate("s", at, whole.value[:count], error, whole.reason[:count]), fits, found
@@ -263,9 +267,9 @@ def _offset(peak: tuple[Fit, ...]) -> float:
     return float(np.sqrt(np.fmax(least**2 - (1.5 * peak[t].error) ** 2, 0)))
 
 
-def _unsettled(fit: Fit) -> Fit:
-    step = fit.value - fit.values[-1] if len(fit.values) else 0.0
-    return replace(fit, error=float(np.hypot(fit.error, UNSETTLED * step)))
+def _widened(fits: tuple[Fit, ...], doubts: Floats) -> tuple[Fit, ...]:
+    errors = np.hypot([fit.error for fit in fits], doubts).tolist()
+    return tuple(replace(fit, error=error) for fit, error in zip(fits, errors, strict=True))
 
 
 def _in_users_unit(fit: Fit, log_unit: float) -> Fit:

@@ -86,7 +86,7 @@ def find_rims(
         order, room = np.roll(order, -holes.argmax()), max(holes.max() - step, 0)
     for u, outward in (order, -1), (order[::-1], 1):
         if is_open := pool.exponential or (not period and _is_open(mixture, u, outward)):
-            ends.append(_tail(mixture, u, outward))
+            ends.append(_tail(mixture, step, u, outward))
         if (cut := is_cut(pool.value_u[u[0]])) or not is_open:
             ends.append(_rim(mixture, step, u, outward, room, cut))
     return list(filter(None, ends))
@@ -103,7 +103,7 @@ def _is_open(mixture: Mixture, u: np.ndarray, outward: int) -> bool:
     return _passing(mixture, end, outward * 5 * span) > 0.9
 
 
-def _tail(mixture: Mixture, u: np.ndarray, outward: int) -> Thinning | None:
+def _tail(mixture: Mixture, step: float, u: np.ndarray, outward: int) -> Thinning | None:
     """The tail from which the values u lead inward; None if the law itself ends there."""
     pool, k = mixture.pool, -1 if outward > 0 else 0
     g = pool.runs[k].inefficiency
@@ -112,8 +112,7 @@ def _tail(mixture: Mixture, u: np.ndarray, outward: int) -> Thinning | None:
     fitted, tested = rank_u.searchsorted([min(samples**0.5, 100), min(samples / 5, 2000)], "right")
     if fitted < 2:
         return None
-    last, before = pool.count_u[u[:2]] * pool.visits / pool.n_k.sum()  # less rejected moves
-    if pool.spacing and last * min(last / before, 1) >= MISSED:  # due at the next site
+    if (step or pool.spacing) and _due_next(mixture, u) >= MISSED:
         return None
     heavy = at_end = _heavy(pool.value_u[u[: tested + 1]], pool.count_u[u[:tested]] / g, 3.5)
     if not heavy and pool.runs[k].bias is None:  # the outermost of a short run are too few to tell
@@ -134,6 +133,18 @@ def _tail(mixture: Mixture, u: np.ndarray, outward: int) -> Thinning | None:
         log_d_u = log_d_u[0] + rise * inward_u / inward_u[1]
     power *= caution if at_end else 1
     return Thinning(pool.value_u[u[0]], u, log_d_u - np.log(g), fit_ju, pool.q_k[k], heavy, power)
+
+
+def _due_next(mixture: Mixture, u: np.ndarray) -> float:
+    """The samples that one more value of a discrete S would have had, if the law went on.
+
+    Flat weights fall where the law rises, but level off at the end. It would then have had more.
+    """
+    pool = mixture.pool
+    last, before = pool.count_u[u[:2]] * pool.visits / pool.n_k.sum()  # less rejected moves
+    end, inward = pool.value_u[u[0]], np.diff(pool.value_u[u[:2]])
+    (bend,) = np.diff(pool.mix(mixture.f_k, end + inward * [1, 0, -1])[0], 2).clip(0, 10)
+    return float(last * min(min(last / before, 1) * np.exp(bend), 3))
 
 
 def _heavy(values: Floats, counts: Floats, errors: float) -> float:

@@ -16,15 +16,17 @@ from ldcore.models.protocols import LatticeChain, WeightedChain
 from ldcore.runs import BiasCurve, Run
 from ldcore.sampling import ladder
 from ldcore.sampling.ladder import Rung
-from ldcore.sampling.learning import Outcome, Stop, Tail, moves_of
+from ldcore.sampling.learning import MARGIN, ROUND_TRIPS, VALLEY, Outcome, Stop, Tail, moves_of
 from ldcore.sampling.probes import SLOPE, ProbeTask, Search
-from ldcore.sampling.tails import MARGIN, ROUND_TRIPS, SIDES, ExploreTask, TailTask, chain_type
+from ldcore.sampling.tails import SIDES, ExploreTask, TailTask, chain_type
 from ldcore.sampling.workers import Resources
 from ldcore.timeseries import initial_sum
 from ldcore.validation import Floats
 
 SHALLOW = 10
 """Down to ln P = -10, the chains come upon any way by chance. Such a tail is not probed."""
+
+HOPS = "It hops over a valley between S = {:.6g} and {:.6g}; more sweeps may help"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class Guide:
         stop: Why they go no further.
         calls: The moves that it took to learn them.
         typical: The S to which chains from several starts relaxed without a bias.
+        before_hole: The knots up to a valley that goes deeper than its own; 0 if none does.
     """
 
     task: ExploreTask
@@ -44,6 +47,7 @@ class Guide:
     stop: Stop
     calls: int
     typical: Floats
+    before_hole: int = 0
 
     @property
     def size(self) -> int:
@@ -59,6 +63,14 @@ class Guide:
     def reach(self) -> float:
         """How far out it leads, as side * S."""
         return self.tail.knots[-1]
+
+    def hops(self, task: ExploreTask) -> int:
+        """How many of a task's `points` lie in that valley; 1 more if it wants all of it deeper."""
+        if not self.before_hole:
+            return 0
+        gap = slice(self.before_hole - 1, self.before_hole + 1)
+        (low, high), depth = self.tail.knots[gap], self.tail.weights[gap].max()
+        return sum(low < x < high for x in task.points) + int(depth < task.valley_goal)
 
     @cached_property
     def tail(self) -> Tail:
@@ -77,6 +89,8 @@ class Guide:
         if not (isinstance(task.model, FunctionModel) and runs and outcome.is_sound):
             return None
         if np.ptp((tail := Tail.of(self.side, cast(BiasCurve, runs[0].bias))).weights) < SHALLOW:
+            return None
+        if self.tail.dips[len(tail.knots) - 1] > VALLEY:  # the next peak would hold every start
             return None
         trip = moves_of(runs) / max(outcome.round_trips, 1)
         trip = 2 ** np.ceil(np.log2(trip))  # so that further chains seldom call for a new search
@@ -118,12 +132,15 @@ class Guide:
         fate = f"is left out: {stop}; more sweeps may help"
         if is_sound:
             fate = f"reached {_reach(tail, bias, np.concatenate([r.values for r in kept]))}: {stop}"
+        if (hops := is_sound and self.hops(self.task) > 0) and stop is not Stop.SECOND_WAY:
+            ends = sorted(tail.side * self.tail.knots[self.before_hole - 1 :][:2])
+            fate += f". {HOPS.format(*ends)}"
         if stop is Stop.ENDED:  # no wall hides anything, which tells `reweight` that S ends here
             bias = tail.bias(walled=False)
         stopped = f"the {SIDES[tail.side]} tail {fate}"
-        return Outcome(
-            [replace(r, bias=bias, equilibrated=is_sound, stopped=stopped) for r in kept], stop
-        )
+        kept = [replace(run, bias=bias, equilibrated=is_sound, stopped=stopped) for run in kept]
+        made = sum(tail.full_trips(run.values) for run in kept)
+        return Outcome(kept, stop, made, hops)
 
 
 def explore(tasks: Sequence[ExploreTask], where: Resources) -> Sequence[Guide | Rung]:
@@ -131,8 +148,8 @@ def explore(tasks: Sequence[ExploreTask], where: Resources) -> Sequence[Guide | 
     if tasks and not issubclass(chain_type(tasks[0].model, tasks[0].size), WeightedChain):
         return ladder.explore(tasks, where)
     return [
-        Guide(task, cast(BiasCurve, run.bias), Stop(run.stopped), run.calls, run.values)
-        for task, run in zip(tasks, where.run(tasks), strict=True)
+        Guide(task, cast(BiasCurve, r.bias), Stop(r.stopped), r.calls, r.values, r.burn_in)
+        for task, r in zip(tasks, where.run(tasks), strict=True)
     ]
 
 
@@ -163,7 +180,7 @@ def settle(
 
 def _unlinked(outcome: Outcome) -> Outcome:
     runs = [replace(run, equilibrated=False, stopped=Stop.UNLINKED.value) for run in outcome.runs]
-    return Outcome(runs, Stop.UNLINKED)
+    return outcome._replace(runs=runs, stop=Stop.UNLINKED)
 
 
 def _reach(tail: Tail, bias: BiasCurve, values: Floats) -> str:

@@ -10,8 +10,8 @@ import numpy as np
 
 from ldcore.runs import Run
 from ldcore.sampling.exponential import MAX_THINNING, ExponentialTask
-from ldcore.sampling.learning import Outcome, Stop
-from ldcore.sampling.tails import MARGIN, ExploreTask
+from ldcore.sampling.learning import MARGIN, Outcome, Stop
+from ldcore.sampling.tails import ExploreTask
 from ldcore.sampling.workers import Resources
 
 SAMPLES, MAX_RUNGS = 300, 300

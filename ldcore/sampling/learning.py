@@ -32,6 +32,15 @@ UNTRIED = (ENTRIES, 0, 0)
 STEEPEST = 2.5
 """A knot is added between two whose log weights differ by more than this, if S has values there."""
 
+MARGIN = 5.0
+"""How much further than asked ln P is followed, to keep the wall away from what was asked for."""
+
+ROUND_TRIPS = 10
+"""A tail is kept as far as its chains together made this many, and two of them three each."""
+
+VALLEY = 4.0
+"""A dip in ln P that is deeper than this counts as a valley."""
+
 
 class Stop(StrEnum):
     """Why a tail goes no further. The cache stores these words, so they must not change."""
@@ -51,20 +60,20 @@ class Stop(StrEnum):
 
 
 class Outcome(NamedTuple):
-    """The runs of one tail, ready for reweighting, and why they go no further."""
+    """The runs of one tail, ready for reweighting, and why they go no further.
+
+    `round_trips` are the `Tail.full_trips` of all the runs. If it `hops`, they leave out a valley.
+    """
 
     runs: list[Run]
     stop: Stop
+    round_trips: int = 0
+    hops: bool = False
 
     @property
     def is_sound(self) -> bool:
         """Whether the runs passed the sampler's checks."""
         return all(run.equilibrated for run in self.runs)
-
-    @property
-    def round_trips(self) -> int:
-        """Those of all the runs."""
-        return sum(run.round_trips or 0 for run in self.runs)
 
 
 def moves_of(runs: Sequence[Run]) -> int:
@@ -132,6 +141,23 @@ class Tail:
         furthest = np.maximum.reduceat(levels, home)[:-1] if home.size else home
         return np.bincount(furthest, minlength=len(self.knots))[::-1].cumsum()[::-1]
 
+    @property
+    def dips(self) -> Floats:
+        """How far ln P at each knot lies below its greatest value further out."""
+        return self.weights - np.minimum.accumulate(self.weights[::-1])[::-1]
+
+    @property
+    def floor(self) -> int:
+        """The knot at the floor of its deepest valley; 0 if it has none."""
+        return int(self.dips.argmax()) if self.dips.max() > VALLEY else 0
+
+    def full_trips(self, values: Floats) -> int:
+        """Those to the last knot, or fewer if they hop over the `floor`."""
+        trips = self.round_trips(values)[-1]
+        if floor := self.floor:
+            trips = min(trips, self.round_trips(values[self.levels(values) <= floor])[floor - 1])
+        return int(trips)
+
 
 def climb(chain: WeightedChain, tail: Tail, moves: int) -> None:
     """Pull a chain to the far end, and fit its moves to the conditions there."""
@@ -165,6 +191,7 @@ class Learner:
     Attributes:
         calls: The moves made so far.
         stop: Why the tail cannot be extended; None while it can.
+        holes: The knots after which a valley goes deeper than its own knots do.
         records: S under the weights, since the last knot was added at the far end.
     """
 
@@ -176,7 +203,8 @@ class Learner:
         self.tail = Tail(side, inner, outer[:1], np.zeros(1), isinstance(chain, LatticeChain))
         self.chain, self.calls = chain, 0
         self.stop: Stop | None = None
-        self.records, self._strain, self._budget = np.empty(0), np.empty(0), budget
+        self.records, self._strain, self.budget = np.empty(0), np.empty(0), budget
+        self.holes: list[float] = []
         self._strained_knots = 0
         # For each gap between knots: crossings seen, time spent before it, distance moved across.
         self._seen = np.zeros((3, 0))
@@ -186,16 +214,17 @@ class Learner:
         beyond = np.logaddexp.accumulate(-self.tail.weights[::-1])[::-1]
         return beyond[0] - beyond
 
-    def extend(self, hurried: bool = False, fenced: bool = False) -> None:
+    def extend(self, hurried: bool = False, fenced: bool = False, wall: float = FAR) -> None:
         """Add a knot that a quarter of the samples beyond the last one reach.
 
         If `hurried`, it looks at the samples as soon as there may be enough of them. If
         `fenced`, a wall keeps the chain from sliding down into another phase, unable to return.
+        A `wall` does so at a place that is known.
         """
-        tail, most, before = self.tail, max(self._budget // 500, 100), self.calls
-        last, bias = tail.knots[-1], tail.bias(PULL, walled=False)
+        tail, most, before = self.tail, max(self.budget // 500, 100), self.calls
+        last, bias = tail.knots[-1], replace(tail, outer=wall).bias(PULL)
         found: list[Floats] = []
-        at_last, entries, patience, pull = 0, 0, self.calls + self._budget // 4, PULL
+        at_last, entries, patience, pull = 0, 0, self.calls + self.budget // 4, PULL
         fence = 1.5 * np.diff(tail.knots).mean() if fenced and len(tail.knots) > 2 else 0.0
         while self.calls <= patience and (
             entries < ENTRIES or (hurried and self.calls < before + self._least_moves(found))
@@ -235,20 +264,20 @@ class Learner:
         In a heavy tail, one large part of S may have stood still while the small ones jittered.
         """
         knots = self.tail.knots
-        if len(knots) < 2 or self.calls > self._budget / 2:
+        if len(knots) < 2 or self.calls > self.budget / 2:
             return 0
         ratio = (np.quantile(np.concatenate(found), 0.75) - knots[-1]) / np.diff(knots[-4:]).max()
         if 0.3 < ratio < 2.5:
             return 0
-        return min(self.chain.sweep * (2000 if ratio < 0.1 else 100), self._budget // 5)
+        return min(self.chain.sweep * (2000 if ratio < 0.1 else 100), self.budget // 5)
 
-    def refine(self) -> None:
+    def refine(self, least_moves: int = 100) -> None:
         """Walk under the weights, and correct each slope by the histogram on its two sides.
 
         A correction counts by its share of all crossings so far, as in Berg's recursion.
         """
         tail, shares = self.tail, self._shares()
-        moves = max(self._budget // 60, 100)
+        moves = max(self.budget // 60, least_moves)
         stride = max(1, min(self.chain.sweep // 2, moves // 100))
         values, strain = self.chain.inspect(moves // stride, stride, self.best().bias())
         self.calls += len(values) * stride
@@ -276,6 +305,16 @@ class Learner:
         if last < len(self.tail.knots) - 1:
             self.tail, self._seen, self.stop = self.tail.up_to(last), self._seen[:, :last], why
 
+    def branch(self, sign: int, x: Floats) -> "Learner":
+        """One that leads outward (1) or inward (-1) from these samples, with the same chain."""
+        return Learner(self.chain, sign * self.tail.side, self.tail.side * x, self.budget)
+
+    def adopt(self, knots: Floats, weights: Floats) -> None:
+        """Take in knots that lie between its own."""
+        for knot, weight in zip(knots, weights, strict=True):
+            self._insert(int(self.tail.knots.searchsorted(knot)), knot, weight)
+            self.records, self._strain = np.empty(0), np.empty(0)
+
     def last_resolved(self) -> int:
         """The last knot before rounding of the state decides a noticeable part of the samples."""
         levels, count = self.tail.levels(self.records), len(self.tail.knots)
@@ -286,8 +325,8 @@ class Learner:
     def restart(self, chain: WeightedChain) -> None:
         """Go on with a new chain, as the old one may be beyond a wall or trapped."""
         self.chain, self.records, self._strain = chain, np.empty(0), np.empty(0)
-        climb(chain, self.tail, self._budget // 50)
-        self.calls += self._budget // 50
+        climb(chain, self.tail, self.budget // 50)
+        self.calls += self.budget // 50
 
     def _shares(self) -> Floats:
         """How to share the time among the knots, for the least summed variance of ln P.

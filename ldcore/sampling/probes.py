@@ -94,11 +94,12 @@ class ProbeTask(Task):
         """Whether the weights up to that knot keep the chain from coming home."""
         tail = open_tail(self.side, *(part[: last + 1] for part in self.curve))
         bias, start = tail.bias(pull=-SLOPE), chain.moves
+        home = max(len(tail.knots) // 10, tail.floor and tail.floor + 3)  # slopes may not join
         with suppress(InputError):
             while chain.moves - start <= self.limit + 300 * chain.sweep:
                 values = chain.wander(20, max((chain.moves - start) // 80, 10), bias)
                 chain.adapt()
-                if tail.levels(values).min() <= len(tail.knots) // 10:
+                if tail.levels(values).min() <= home:
                     return False
             return True
         return False

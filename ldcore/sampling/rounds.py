@@ -17,9 +17,9 @@ from ldcore.models import FunctionModel
 from ldcore.models.vector_moves import is_strained
 from ldcore.runs import BiasCurve, Run
 from ldcore.sampling import ladder
-from ldcore.sampling.learning import Stop, Tail, moves_of, traffic
+from ldcore.sampling.learning import ROUND_TRIPS, Stop, Tail, moves_of, traffic
 from ldcore.sampling.probes import SLOPE, ProbeTask
-from ldcore.sampling.tails import ROUND_TRIPS, SIDES, ExploreTask
+from ldcore.sampling.tails import SIDES, ExploreTask
 from ldcore.sampling.windows import ScoutTask, Span, WindowTask, open_tail, window
 from ldcore.sampling.workers import Resources
 from ldcore.timeseries import round_trips, trip_times

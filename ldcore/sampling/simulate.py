@@ -151,8 +151,8 @@ def simulate_flat(
         [g.chain(n, k) for g, n in zip(guides, lengths, strict=True) for k in (0, 1)]
     )
     outcomes = settle(guides, [chains[i : i + 2] for i in range(0, len(chains), 2)], Search(where))
-    short = [run for o in outcomes if o.stop not in (Stop.REACHED, Stop.ENDED) for run in o.runs]
-    if reasons := dict.fromkeys(f"N = {run.size}: {run.stopped}." for run in short):
+    short = [o for o in outcomes if o.hops or o.stop not in (Stop.REACHED, Stop.ENDED)]
+    if reasons := dict.fromkeys(f"N = {r.size}: {r.stopped}." for o in short for r in o.runs):
         message = " ".join(["Not every tail was followed to its end or to the depth.", *reasons])
         warnings.warn(message, LdcoreWarning, stacklevel=2)
     return [run for outcome in outcomes for run in outcome.runs]

@@ -21,10 +21,10 @@ from ldcore.runs import BiasCurve, Run
 from ldcore.sampling.guides import Guide, explore, settle
 from ldcore.sampling.keeping import share
 from ldcore.sampling.ladder import Rung
-from ldcore.sampling.learning import Outcome, Stop, Tail
+from ldcore.sampling.learning import MARGIN, Outcome, Stop, Tail
 from ldcore.sampling.probes import Search
 from ldcore.sampling.snapshot import Snapshot, is_users_own
-from ldcore.sampling.tails import MARGIN, ExploreTask, ReachTask
+from ldcore.sampling.tails import ExploreTask, ReachTask
 from ldcore.sampling.workers import Resources
 
 
@@ -63,6 +63,8 @@ class Series:
         if -np.inf < task.end < knots[0] or not (guide.calls or self.is_given):
             # One of the two leaves this tail alone. That is settled only by asking.
             return -np.inf < task.end <= asked.end <= knots[0] or asked.end == task.end
+        if guide.hops(task):
+            return False
         if guide.stop in (Stop.ENDED, Stop.ROUNDED):  # a far longer search might find more
             return self.is_given or task.end <= knots[-1] or task.calls < 4 * asked.calls
         is_reached = guide.stop is Stop.REACHED
@@ -72,10 +74,11 @@ class Series:
 
     def failed_with(self, task: ReachTask) -> int:
         """The moves that its guide was allowed, if it fails a task for want of more; else 0."""
-        if not isinstance(guide := self.guide, Guide) or guide.stop is not Stop.TOO_SLOW:
+        if not isinstance(guide := self.guide, Guide):
             return 0
+        is_short = guide.stop is Stop.TOO_SLOW or guide.hops(guide.task) > 0
         is_untouched = -np.inf < task.end < guide.tail.knots[0]
-        return 0 if is_untouched or self.serves(task) else guide.task.calls
+        return guide.task.calls if is_short and not (is_untouched or self.serves(task)) else 0
 
     @property
     def retry(self) -> ExploreTask | None:
@@ -139,6 +142,7 @@ class Stock:
         if any(isinstance(series.guide, Rung) for series in known):
             return known
         known = [series for series in known if not self.is_replaced(series)]
+        known.sort(key=lambda series: -cast(Guide, series.guide).hops(task))
         return [series for series in known if series.serves(task)][:1] or known[-1:]
 
     def is_replaced(self, series: Series) -> bool:
@@ -162,7 +166,8 @@ class Stock:
         found = []
         for guide in explore(tasks, self.where):
             # Learning lasts about ten round trips, but for the vain search beyond a tail's end.
-            learned = guide.calls / (4 if guide.stop is Stop.ENDED else 1)
+            has_valley = isinstance(guide, Guide) and guide.tail.floor
+            learned = guide.calls / (4 if guide.stop is Stop.ENDED and not has_valley else 1)
             found.append(Series(guide, max(int(0.75 * learned), 5000)))
         self.series += found
         return found
@@ -183,7 +188,7 @@ class Stock:
         """List the guides and their counts in the cache."""
         for size, path in self._lists.items():
             rows = [
-                [task.side, task.goal, task.end, task.calls, series.count]
+                [task.side, task.goal, task.end, task.calls, series.count, *task.points]
                 for series in self.at(size)
                 if isinstance(task := series.guide.task, ReachTask) and not series.is_given
             ]
@@ -214,7 +219,10 @@ class Stock:
         listed = {}
         with suppress(OSError, ValueError, TypeError):  # without it, chains are merely found later
             rows = json.loads(path.read_text("ascii")) if path else []
-            listed = {(int(a), float(b), float(c), int(d)): int(n) for a, b, c, d, n in rows}
+            listed = {
+                (int(side), float(goal), float(end), int(calls), tuple(map(float, x))): int(count)
+                for side, goal, end, calls, count, *x in rows
+            }
         tasks = [ReachTask(self.model, size, self.seed, *settings) for settings in listed]
         for series, count in zip(self.explore(tasks), listed.values(), strict=True):
             series.count = count

@@ -1,6 +1,7 @@
 """The two tasks of flat sampling: learn weights for one tail, and run a chain under them."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,17 +10,12 @@ from ldcore.models import Model
 from ldcore.models.protocols import CodeModel, LatticeChain, WeightedChain
 from ldcore.runs import BiasCurve, Run
 from ldcore.sampling.keeping import record
-from ldcore.sampling.learning import Learner, Stop, Tail, climb
+from ldcore.sampling.learning import MARGIN, ROUND_TRIPS, Learner, Stop, Tail, climb
 from ldcore.sampling.task import Task
+from ldcore.sampling.valleys import Descent
 from ldcore.validation import Floats
 
 SIDES = {-1: "lower", 1: "upper"}
-
-MARGIN = 5.0
-"""How much further than asked ln P is followed, to keep the wall away from what was asked for."""
-
-ROUND_TRIPS = 10
-"""A tail is kept as far as its chains together made this many, and two of them three each."""
 
 RECORDS = 50_000
 """The most samples that a chain keeps."""
@@ -40,21 +36,37 @@ def default_calls(model: Model, size: int) -> int:
 
 @dataclass(frozen=True)
 class ExploreTask(Task):
-    """Learns a tail down to ln P = -goal, and at least as far as x = side * S = `end`."""
+    """Learns a tail down to ln P = -goal, and at least as far as x = side * S = `end`.
+
+    A valley on the way is learned down to the `points` x that lie in it, or else to -goal.
+    """
 
     side: int
     goal: float
     end: float
     calls: int
+    points: tuple[float, ...] = ()
+
+    def rng(self) -> np.random.Generator:
+        """The `points` do not enter, so they change nothing where there is no valley."""
+        return Task.rng(replace(self, points=()))
+
+    @property
+    def valley_goal(self) -> float:
+        """How far down in ln P any valley is wanted."""
+        return self.goal if self.end == -np.inf else -np.inf
 
     def expected_sweeps(self) -> float:
         """Known roughly."""
         return self.calls / self.size
 
     def run(self) -> Run:
-        """The weights, as the cache stores them: a run whose values are the typical S."""
+        """The weights, as the cache stores them: a run whose values are the typical S.
+
+        Its `burn_in` counts the knots up to one of `Learner.holes`, if there are any.
+        """
         chain, typical, bulk = self._set_out(replace(self, side=0, end=0.0).rng())
-        return self._stored(self._learn(chain, typical, bulk), typical)
+        return self._stored(self._with_valleys(self._learn(chain, typical, bulk)), typical)
 
     def _set_out(self, shared: np.random.Generator) -> tuple[WeightedChain, Floats, Floats]:
         """A relaxed chain, the S to which eight starts relaxed, and the chain's unbiased S.
@@ -91,10 +103,16 @@ class ExploreTask(Task):
             learner.stop = Stop.REACHED
         return learner
 
+    def _with_valleys(self, learner: Learner) -> Learner:
+        start = partial(_enter, self, learner.tail.bias(), replace(self, calls=0).rng())
+        descent = Descent(self.valley_goal, np.array(self.points), learner.calls + self.calls)
+        return descent.fill(learner, start)
+
     def _stored(self, learner: Learner, typical: Floats) -> Run:
         stop, bias = learner.stop or Stop.TOO_SLOW, learner.best().bias()
         run = Run(self.size, 0.0, typical, bias=bias, calls=learner.calls, stopped=stop.value)
-        return replace(run, witnesses=learner.chain.witnesses())
+        before_hole = learner.tail.knots.searchsorted(min(learner.holes, default=-np.inf), "right")
+        return replace(run, witnesses=learner.chain.witnesses(), burn_in=int(before_hole))
 
     def _last_needed(self, learner: Learner, end: float, margin: float = MARGIN) -> int:
         """The first knot that lies deep enough; one past the last if none does."""
@@ -134,7 +152,8 @@ class ReachTask(ExploreTask):
         cliffs = np.flatnonzero(np.diff(learner.tail.weights)[needed:] > MARGIN)
         if cliffs.size and self.end > -np.inf:  # a chain that goes down one may never come back
             learner.cut(int(needed + cliffs[0]), Stop.REACHED)
-        tail, room = learner.tail, 3 * max(width, np.ptp(learner.tail.knots[:2]))
+        room = 3 * max(width, np.ptp(learner.tail.knots[:2]))
+        tail = (learner := self._with_valleys(learner)).tail
         if not _has_phase(-self.side, typical, bulk):  # such a phase is left to the other tail
             tail = replace(tail, inner=tail.inner - room)
         if learner.stop is Stop.REACHED and room:

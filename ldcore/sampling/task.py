@@ -33,6 +33,7 @@ class Task(ABC):
 
     def _describe(self, model: str) -> str:
         settings = {field.name: getattr(self, field.name) for field in fields(self)}
+        settings = {name: v for name, v in settings.items() if v or not isinstance(v, tuple)}
         settings |= {"model": model, type(self).__name__: SAMPLER_VERSION}
         return json.dumps(settings, sort_keys=True)
 

@@ -7,6 +7,7 @@ import pytest
 
 import ldcore as ld
 from ldcore.models import MoveModel
+from ldcore.reweighting import rims
 from ldcore.sampling.learning import Tail
 from ldcore.sampling.tails import ReachTask, TailTask
 from tests.panel import models
@@ -44,6 +45,12 @@ def spoil(monkeypatch, size, tries):
 
 def test_a_barrier_of_ten_decades_is_crossed():
     assert_right(measure([12, 18, 26, 38], curie_weiss(3)), 3)
+
+
+def test_a_size_with_too_few_samples_at_a_peak_gets_more(monkeypatch):
+    """Here the end of the range would pass for a cut, until the chains are far longer."""
+    monkeypatch.setattr(rims, "MISSED", 200)
+    assert_right(measure([12, 18, 26, 38], curie_weiss(3), budget=5e7), 3)
 
 
 def test_weights_that_fail_are_learned_anew_and_only_once(monkeypatch, tmp_path):

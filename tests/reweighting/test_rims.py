@@ -181,3 +181,25 @@ def test_a_law_that_peaks_on_its_last_site_is_not_taken_to_go_on(seed):
     found = ld.reweight([ld.Run(1, 0, np.minimum(moves, 101 - moves), bias=bias)])
     law = found.log_distribution(sites)
     assert law.reliable.all() and (np.abs(law.value - log_p) < 4 * law.error).all()
+
+
+def test_nor_is_one_that_rises_steeply_under_flat_weights():
+    """Each site has only 20 samples, but one more would have had ten times as many."""
+    sites = np.arange(41.0)
+    log_p = special.log_softmax(0.06 * (sites - 20) ** 2)
+    bias = BiasCurve(np.r_[-1e3, sites, 1e3], -np.pad(log_p, 1, "edge"))
+    there_and_back = np.tile(np.r_[sites, sites[::-1]], 10)
+    law = ld.reweight([ld.Run(1, 0, there_and_back, bias=bias)], check=False).log_distribution()
+    assert not any("beyond" in reason for reason in law.reason)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_nor_is_one_whose_values_lie_on_no_lattice(seed):
+    """The size of a family tree is odd, or else capped. Most trees have a single node."""
+    rng, values = np.random.default_rng(seed), np.r_[1:52:2, 54.0]
+    log_p = special.log_softmax(np.r_[-1.5 * np.log(values[:-1]) - 0.14 * values[:-1], 1])
+    bias = BiasCurve(np.r_[-1e3, values, 1e3], -np.pad(log_p, 1, "edge"))
+    moves = np.cumsum(rng.choice([-1, 1], 20_000)) % 54
+    found = ld.reweight([ld.Run(1, 0, values[np.minimum(moves, 53 - moves)], bias=bias)])
+    law = found.log_distribution(values)
+    assert law.reliable.all() and (np.abs(law.value - log_p) < 4 * law.error).all()
