@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from html import escape
 from typing import Any
 
@@ -201,14 +200,13 @@ def rate_direct(
     laws = views[0].laws(rate.s, errors)
     wanted_t = ~np.all([law.reliable for law in laws], axis=0)
     wanted_t &= [CONTRADICTED not in reason for reason in rate.reason]
-    for view in views:  # small sizes may have no room for a window; any other doubt stands
-        if not (wanted_t & ~rate.reliable).any():
-            break
-        laws = laws if view is views[0] else view.laws(rate.s, errors)
+
+    def usable(laws: list[Estimate]) -> np.ndarray:
+        """Small sizes may have no room for a window. Any other doubt stands."""
         fits_kt = [law.reason != NOT_SMOOTH for law in laws]
-        usable_kt = np.logical_and.accumulate(fits_kt[::-1])[::-1] & wanted_t
-        rate = refitted(rate, view, usable_kt.T, partial(direct_limit, form=form, errors=errors))
-    return rate
+        return np.logical_and.accumulate(fits_kt[::-1])[::-1]
+
+    return refitted(rate, wanted_t, views, laws, usable, form, errors)
 
 
 def direct_limit(
@@ -230,24 +228,33 @@ def direct_limit(
 
 def refitted(
     rate: RateFunction,
-    sizes: Sizes,
-    usable_tk: np.ndarray,
-    fit: Callable[[Sizes, Floats], RateFunction],
+    wanted_t: np.ndarray,
+    views: list[Sizes],
+    laws: list[Estimate],
+    usable: Callable[[list[Estimate]], np.ndarray],
+    form: FormLike,
+    errors: str = "influence",
 ) -> RateFunction:
-    """`rate`, with each flagged point t taken from the sizes k that are usable there.
+    """`rate`, with each wanted, flagged point from four or more sizes with which it is reliable.
 
-    That needs four of them, and a `fit` to those in which the point is reliable.
+    `rate` and `laws` come from the first of the `views`, which are tried in turn. `usable` says of
+    a view's laws which size k may serve at which point t.
     """
     fields = {n: getattr(rate, n).copy() for n in ("value", "error", "curve_error", "reason")}
-    fits, wanted_t = list(rate.fits), ~rate.reliable & (usable_tk.sum(axis=1) >= 4)
-    for kept_k in np.unique(usable_tk[wanted_t], axis=0):
-        t = np.flatnonzero(wanted_t & (usable_tk == kept_k).all(axis=1))
-        with warnings.catch_warnings(action="ignore"), suppress(InputError):  # too few for a form
-            other = fit(sizes.only(*np.flatnonzero(kept_k)), rate.s[t])
-            for i in np.flatnonzero(other.reliable):
-                fits[t[i]] = other.fits[i]
-                for name, field in fields.items():
-                    field[t[i]] = getattr(other, name)[i]
+    fits = list(rate.fits)
+    for view in views:
+        if not (open_t := wanted_t & ~is_reliable(fields["reason"])).any():
+            break
+        usable_tk = usable(laws if view is views[0] else view.laws(rate.s, errors)).T
+        open_t &= (usable_tk.sum(axis=1) >= 4) & ~(usable_tk.all(axis=1) & (view is views[0]))
+        for kept_k in np.unique(usable_tk[open_t], axis=0):
+            t = np.flatnonzero(open_t & (usable_tk == kept_k).all(axis=1))
+            with warnings.catch_warnings(action="ignore"), suppress(InputError):  # too few sizes
+                other = direct_limit(view.only(*np.flatnonzero(kept_k)), rate.s[t], form, errors)
+                for i in np.flatnonzero(other.reliable):
+                    fits[t[i]] = other.fits[i]
+                    for name, field in fields.items():
+                        field[t[i]] = getattr(other, name)[i]
     return replace(rate, fits=tuple(fits), **fields)
 
 

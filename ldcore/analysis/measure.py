@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache as once
-from functools import partial
 from itertools import chain
 from statistics import mode
 from typing import Any
@@ -289,18 +288,17 @@ class _Job:
     def _fit(self) -> RateFunction:
         """`rate_direct`. A size that misses a point is left out there, so as not to spoil it."""
         campaign = self.campaign
-        fit, runs, s = partial(direct_limit, form=self.form), campaign.runs(), campaign.s
+        runs, s = campaign.runs(), campaign.s
         speeds = evaluate("speed", self.speed, campaign.sizes)
         scales = evaluate("scale", self.scale, campaign.sizes)
         with warnings.catch_warnings(record=True) as notices:
             warnings.simplefilter("always")
             views = Sizes(list(reweight_sizes(runs).values()), speeds, scales).comparable()
-            rate = replace(fit(views[0], s), runs=tuple(runs))
+            rate = replace(direct_limit(views[0], s, self.form), runs=tuple(runs))
         doubts = {e.size: e._reference.doubts[0] for e in views[0].ensembles}
         self.thin = [size for size, doubt in doubts.items() if FEW in doubt or BEYOND in doubt]
         self.notices, laws, trusted_tk = notices, views[0].laws(s), campaign.trusted()
         wanted_t = ~np.all([law.reliable for law in laws], axis=0)
-        is_missed_t = np.isnan(laws[-1].value)
         k, is_spared_t = _departure(laws, speeds)
         if k >= 4:  # such a size spoils the pooled fit at every point
             trusted_tk[:, k:], self.notices, self.most_sizes = False, (), 0
@@ -309,14 +307,13 @@ class _Job:
             rate = replace(rate, reason=np.full(len(s), doubt, object), note=note)
         elif notices:
             return rate
-        for view in views:
-            if not (wanted_t & ~rate.reliable).any():
-                break
-            laws = laws if view is views[0] else view.laws(s)
-            sound_tk = np.transpose([law.reliable for law in laws])
-            rate = refitted(rate, view, sound_tk & trusted_tk & wanted_t[:, None], fit)
+
+        def usable(laws: list[Estimate]) -> np.ndarray:
+            return trusted_tk.T & [law.reliable for law in laws]
+
+        rate = refitted(rate, wanted_t, views, laws, usable, self.form)
         is_wide_t = rate.reliable & (rate.error > self.tolerance)
-        self.falls_short = 2 * np.sum(is_missed_t & is_wide_t) > is_wide_t.sum()
+        self.falls_short = 2 * np.isnan(laws[-1].value[is_wide_t]).sum() > is_wide_t.sum()
         return rate
 
 

@@ -52,8 +52,9 @@ def pooled_fits(curve: Curve, found: Findings | None = None) -> tuple[list[Fit],
         if not found:
             chance = softmax(_evidence([*map(process, odds)]) + np.log([*odds.values()]))
             if curve.peak:  # the two without a slow term count as one, with the better evidence
-                pair = chance[[0, -1]] + 1e-300
-                chance[[0, -1]] = pair / pair.sum() * max(pair[0], pair[1] / peak.ODDS)
+                is_fast = [terms.step is None for terms in odds]
+                plain, odd = pair = chance[is_fast] + 1e-300
+                chance[is_fast] = pair / pair.sum() * max(plain, odd / peak.ODDS)
             found = dict(zip((t.name for t in odds), (chance / chance.sum()).tolist(), strict=True))
         finite = [terms for terms in odds if terms.step != NO_LIMIT]
         weight = np.array([found[terms.name] + 1e-300 for terms in finite])

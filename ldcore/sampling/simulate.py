@@ -108,7 +108,8 @@ def simulate_flat(
     Args:
         sweeps: Sweeps for each size, in all, or a function of the size; at most 1e9. Tails get 4e7
             moves by default, or 4e6 in plain Python, and up to a quarter of them go into learning.
-            Windows get 100,000 sweeps, and learn in a tenth.
+            A valley between two peaks can add an eighth. Windows get 100,000 sweeps, and learn in
+            a tenth.
         depth: Follow each tail down to a probability of 10^-depth, or to its end. By default 50.
             Beyond about 100, `tail_probability` is far quicker, and its runs serve as well.
         windows: How many overlapping windows cover 0, ..., N, or a function of the size. The

@@ -17,6 +17,7 @@ from tests.benchmarks import (
     one_tail,
     peaks,
     second_way,
+    valleys,
     verdicts,
 )
 from tests.benchmarks import panel as panel_tables
@@ -157,6 +158,10 @@ def shapes():
     print(peaks.run())
 
 
+def hops():
+    print(valleys.run())
+
+
 def ways():
     print(second_way.run())
 
@@ -166,8 +171,8 @@ def checks():
 
 
 if __name__ == "__main__":
-    every = panel, chains, more, counts, shapes, ways, graphs, edge, transform, binomial, bars
-    every += tails, given, checks
+    every = panel, chains, more, counts, shapes, hops, ways, graphs, edge, transform, binomial
+    every += bars, tails, given, checks
     tables = {table.__name__: table for table in every}
     for name in sys.argv[1:] or tables:
         tables[name]()
