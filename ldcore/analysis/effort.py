@@ -94,15 +94,17 @@ class Campaign:
         """The moves that may still be made, if all are at this size."""
         return min(self.budget.moves - self.spent, self.budget.in_time(size))
 
-    def starved(self, thin: Sequence[int] = ()) -> list[Series]:
+    def starved(self, thin_tk: NDArray[np.bool_] | None = None) -> list[Series]:
         """The tails that need more moves before their bars, or their flags, can be believed.
 
-        So do those of the `thin` sizes, whose samples are too few to normalise P. Each tail
+        So do those that cover a point t at which the samples of their size k are too thin. Each
         may have its own share of the budget, even if earlier calls gave all of it to others.
         """
         plan, left = [], self.budget.moves - self.spent
         for series in self._active:
-            if not (self._is_starved(series) or series.guide.size in thin and series.count < 8):
+            k, points = self.sizes.index(series.guide.size), self._within(series.guide)
+            is_thin = thin_tk is not None and series.count < 8 and thin_tk[points, k].any()
+            if not (is_thin or self._is_starved(series)):
                 continue
             step, share = 2 * series.length(series.count), self.budget.moves / len(self._active)
             own = share - series.moves - series.guide.calls

@@ -26,7 +26,7 @@ from ldcore.models import FunctionModel, Model
 from ldcore.rates import RateFunction, direct_limit, fit_points, refitted
 from ldcore.results import Estimate, Result, recorded, runs_of
 from ldcore.reweighting import reweight_sizes
-from ldcore.reweighting.density import NOT_SMOOTH
+from ldcore.reweighting.density import FEW_HERE, NOT_SMOOTH
 from ldcore.reweighting.sizes import Sizes
 from ldcore.reweighting.support import BEYOND, FEW
 from ldcore.runs import Run, by_size
@@ -162,8 +162,7 @@ def measure(
 class _Job:
     """Decides between more samples, a larger size and stopping.
 
-    `notices` are the last fit's, and `thin` the sizes at which it could not normalise P. If the
-    largest size `falls_short` of most points whose bars are too wide, a larger one cannot help.
+    `notices` are the last fit's, and `laws` its I(s; N) at each size.
     """
 
     campaign: Campaign
@@ -173,8 +172,7 @@ class _Job:
     speed: Growth
     scale: Growth
     notices: Sequence[warnings.WarningMessage] = ()
-    thin: Sequence[int] = ()
-    falls_short: bool = False
+    laws: Sequence[Estimate] = ()
     most_sizes: int = MOST_SIZES
 
     def rounds(self) -> Iterator[RateFunction]:
@@ -190,12 +188,12 @@ class _Job:
             campaign.budget.reserve = 2 * (campaign.budget.elapsed - before)
             if _median_bar(rate) <= self.tolerance:
                 return
-            if plan := campaign.starved(self.thin):
+            if plan := campaign.starved(np.transpose([*map(_is_thin, self.laws)])):
                 campaign.draw(plan)
                 continue
             is_blank = not rate.reliable.any()
             wants_size = self._is_too_small(rate) if is_blank else _is_extrapolation(rate)
-            if wants_size and not self.falls_short and (size := self._next_size()):
+            if wants_size and self._largest_serves(rate) and (size := self._next_size()):
                 speeds = evaluate("speed", self.speed, [campaign.sizes[-1], size])
                 if campaign.grow(size, speeds[1] / speeds[0], is_urgent=is_blank):
                     continue
@@ -258,6 +256,11 @@ class _Job:
         """Whether some flags are of a kind that larger sizes can mend."""
         return not self.notices and any(TOO_SMALL in r or NOT_SMOOTH in r for r in rate.reason)
 
+    def _largest_serves(self, rate: RateFunction) -> bool:
+        """Whether it has samples at most points with too wide a bar. If not, nor will a larger."""
+        law, is_wide = self.laws[-1], rate.reliable & (rate.error > self.tolerance)
+        return bool(2 * np.sum(is_wide & (_is_thin(law) | np.isnan(law.value))) <= is_wide.sum())
+
     def _is_hopeless(self, rate: RateFunction) -> bool:
         """Whether noise is a small part of the bars, and the whole budget too little."""
         campaign, bar = self.campaign, _median_bar(rate)
@@ -295,10 +298,8 @@ class _Job:
             warnings.simplefilter("always")
             views = Sizes(list(reweight_sizes(runs).values()), speeds, scales).comparable()
             rate = replace(direct_limit(views[0], s, self.form), runs=tuple(runs))
-        doubts = {e.size: e._reference.doubts[0] for e in views[0].ensembles}
-        self.thin = [size for size, doubt in doubts.items() if FEW in doubt or BEYOND in doubt]
         self.notices, laws, trusted_tk = notices, views[0].laws(s), campaign.trusted()
-        wanted_t = ~np.all([law.reliable for law in laws], axis=0)
+        self.laws, wanted_t = laws, ~np.all([law.reliable for law in laws], axis=0)
         k, is_spared_t = _departure(laws, speeds)
         if k >= 4:  # such a size spoils the pooled fit at every point
             trusted_tk[:, k:], self.notices, self.most_sizes = False, (), 0
@@ -311,10 +312,12 @@ class _Job:
         def usable(laws: list[Estimate]) -> np.ndarray:
             return trusted_tk.T & [law.reliable for law in laws]
 
-        rate = refitted(rate, wanted_t, views, laws, usable, self.form)
-        is_wide_t = rate.reliable & (rate.error > self.tolerance)
-        self.falls_short = 2 * np.isnan(laws[-1].value[is_wide_t]).sum() > is_wide_t.sum()
-        return rate
+        return refitted(rate, wanted_t, views, laws, usable, self.form)
+
+
+def _is_thin(law: Estimate) -> np.ndarray:
+    """The points whose flags more samples may lift."""
+    return np.array([any(flag in r for flag in (FEW, FEW_HERE, BEYOND)) for r in law.reason])
 
 
 def _departure(laws: Sequence[Estimate], speeds: Floats) -> tuple[int, np.ndarray]:

@@ -16,7 +16,7 @@ from ldcore.validation import Floats
 
 IMPOSSIBLE = "impossible, and so unsampled"
 
-NOT_SMOOTH = "P is not smooth at this S"
+NOT_SMOOTH, FEW_HERE = "P is not smooth at this S", "few samples at this S"
 
 MIN_COUNT = 10
 """Fewer samples than this at a value of S do not give its probability reliably."""
@@ -55,7 +55,7 @@ class LocalDensity(NamedTuple):
                 np.asarray(self.rough_t),
                 (self.count_t < MIN_COUNT) | (stretches_t < MIN_STRETCHES),
             ],
-            [IMPOSSIBLE, "unsampled", NOT_SMOOTH, "few samples at this S"],
+            [IMPOSSIBLE, "unsampled", NOT_SMOOTH, FEW_HERE],
             "",
         ).astype(object)
 

@@ -37,24 +37,26 @@ class Descent:
 
         A valley must not cost the rest of the tail, so a stage that fails is given up.
         """
-        learner.holes, depth = _hopped(learner), FIRST_STAGE
+        learner.holes, depth, closed = _hopped(learner), FIRST_STAGE, set[float]()
         while learner.holes and learner.calls < self.calls:
             trial = copy(learner)
             trial.chain = start()
-            trial.holes = [x for low in learner.holes for x in self._descend(trial, low, depth)]
+            ends = dict(self._descend(trial, low, depth) for low in learner.holes)
+            closed |= {low for low, is_closed in ends.items() if is_closed}
             if trial.tail is learner.tail:
-                learner.holes = trial.holes
+                learner.holes = sorted(set(ends) - closed)
                 break
             while trial.tail.full_trips(trial.records) < ROUND_TRIPS:
                 if trial.calls > self.calls:
                     learner.calls = trial.calls
                     return learner
                 trial.refine((trial.calls - learner.calls) // 4)  # short walks would only hop
+            trial.holes = sorted({*ends, *_hopped(trial)} - closed)  # a gap may have held several
             learner, depth = trial, 2 * depth
         return learner
 
-    def _descend(self, main: Learner, low: float, most: float) -> list[float]:
-        """Learn both slopes after a knot. Return the knot after which it is still open, if any."""
+    def _descend(self, main: Learner, low: float, most: float) -> tuple[float, bool]:
+        """Learn both slopes after a knot. Return the knot before the floor, and if they met."""
         tail, hopping, turn = main.tail, main.best().bias(), 0
         gap = slice(first := int(tail.knots.searchsorted(low)), first + 2)
         (low, high), rims = tail.knots[gap], tail.weights[gap]
@@ -79,7 +81,7 @@ class Descent:
                 slope.stop = Stop.ENDED
         main.adopt(near.tail.knots[1:], rims[0] + near.tail.weights[1:])
         main.adopt(-far.tail.knots[1:], rims[1] + far.tail.weights[1:])
-        return [] if is_closed else [near.tail.knots[-1] if _step(near) else low]
+        return near.tail.knots[-1] if _step(near) else low, is_closed
 
     def _enter(self, learner: Learner, walls: BiasCurve, hopping: BiasCurve) -> bool:
         """Walk until the chain is between these walls. False if the moves run out."""
@@ -93,14 +95,18 @@ class Descent:
 
 
 def _hopped(learner: Learner) -> list[float]:
-    """The knots before the gaps that are far wider than most, and empty in the middle."""
-    found, widths = [], np.diff(learner.tail.knots)
+    """The knots before the wide gaps that are empty in the middle.
+
+    Wide is far wider than most, or a good part of the whole range. The teeth of a law are neither.
+    """
+    tail, found = learner.tail, []
     spacing = np.diff(np.unique(learner.records)).min(initial=np.inf)
-    for gap, (low, high) in enumerate(pairwise(learner.tail.knots)):
-        others = np.delete(widths, gap)
-        if not others.size or widths[gap] > 3 * np.quantile(others, 0.75, method="lower"):
+    for gap, (low, high) in enumerate(pairwise(tail.knots)):
+        others = np.delete(np.diff(tail.knots), gap)
+        usual = np.quantile(others, 0.75, method="lower") if others.size else 0
+        if high - low > min(3 * usual, (tail.knots[-1] - tail.inner) / 7):
             near, far = _beside_hole(learner, low, high)
-            is_empty = far[0] - near[-1] > max(0.4 * widths[gap], 3.5 * spacing)
+            is_empty = far[0] - near[-1] > max(0.4 * (high - low), 3.5 * spacing)
             if is_empty and len(near) + len(far) > 12:
                 found.append(low)
     return found
