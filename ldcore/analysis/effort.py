@@ -177,11 +177,15 @@ class Campaign:
         is_stuck = any(s.outcome.stop in (Stop.NO_TRIPS, Stop.UNLINKED) for s in self._active)
         return is_stuck and not any(series.is_walled_off for series in self._active)
 
+    def varied(self) -> set[int]:
+        """The sizes at which S is not constant, as it is deep within a range that is clipped."""
+        return {run.size for series in self._active for run in series.outcome.runs if run.varies}
+
     def trusted(self) -> NDArray[np.bool_]:
         """The sizes that may vouch for each point without the others, with axes (point, size).
 
         What makes chains disagree at one size may go unseen at larger ones. No size may stand in
-        for the largest beyond the end of its tail. If a phase is out of reach at one size, only
+        for the largest at which S varies, beyond the end of its tail. If a phase is out of reach at one size, only
         smaller ones that reach it may stand in, and none if the moves cannot lead there.
         """
         trusted = np.ones((len(self.s), len(self.sizes)), bool)
@@ -193,7 +197,7 @@ class Campaign:
                 trusted &= [self._stands_in(size, cast(Guide, guide)) for size in self.sizes]
             elif stop in (Stop.DISAGREE, Stop.SECOND_WAY):
                 trusted[self._cut_off(series), self.sizes.index(guide.size) :] = False
-            elif stop is Stop.ENDED and guide.size == self.sizes[-1]:
+            elif stop is Stop.ENDED and guide.size == max(self.varied(), default=0):
                 trusted[self._outward(guide) > guide.reach] = False
         return trusted
 

@@ -218,6 +218,11 @@ class _Job:
         bar, tolerance, budget = _median_bar(rate), self.tolerance, self.campaign.budget
         if bar <= tolerance:
             return f"The tolerance {tolerance:g} is met."
+        if constant := sorted(set(self.campaign.sizes) - self.campaign.varied()):
+            return (
+                f"The tolerance {tolerance:g} is not met, and S never varied at N = {constant[0]}. "
+                "If S is clipped, measure it without the clip: the rate is the same beyond it."
+            )
         larger = f"larger sizes, such as N = {2 * self.campaign.sizes[-1]},"
         if not rate.reliable.any():
             if self.campaign.is_short():

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 
@@ -101,3 +102,10 @@ def test_chains_that_disagree_are_not_replaced():
     rate = measure([8, 10, 12, 16], model, [0.8], 3e6)
     labels = [run.label for run in rate.runs if run.size == 16]
     assert not rate.reliable.any() and "disagree" in rate.note and len(set(labels)) == len(labels)
+
+
+def test_a_size_at_which_a_clipped_s_never_varies_spoils_no_point():
+    served = numba.njit(lambda u: min(np.sum(u < 0.6), len(u) // 2))
+    rate = measure([12, 18, 26, 38, 2000], served, [0.2, 0.3])
+    assert rate.reliable.all() and {fit.sizes[-1] for fit in rate.fits} == {38}
+    assert (np.abs(rate.value - models.coin_rate(rate.s, 0.6)) < 3 * rate.error).all()
