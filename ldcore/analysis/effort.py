@@ -185,8 +185,9 @@ class Campaign:
         """The sizes that may vouch for each point without the others, with axes (point, size).
 
         What makes chains disagree at one size may go unseen at larger ones. No size may stand in
-        for the largest at which S varies, beyond the end of its tail. If a phase is out of reach at one size, only
-        smaller ones that reach it may stand in, and none if the moves cannot lead there.
+        for the largest at which S varies, beyond the end of its tail. If a phase is out of reach
+        at one size, only smaller ones that reach it may stand in, and none if the moves cannot lead
+        there.
         """
         trusted = np.ones((len(self.s), len(self.sizes)), bool)
         for series in self._active:

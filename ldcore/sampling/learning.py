@@ -141,6 +141,10 @@ class Tail:
         furthest = np.maximum.reduceat(levels, home)[:-1] if home.size else home
         return np.bincount(furthest, minlength=len(self.knots))[::-1].cumsum()[::-1]
 
+    def count_to(self, holes: Sequence[float]) -> int:
+        """The knots up to the first of these; 0 if there are none."""
+        return int(self.knots.searchsorted(min(holes, default=-np.inf), "right"))
+
     @property
     def dips(self) -> Floats:
         """How far ln P at each knot lies below its greatest value further out."""

@@ -25,6 +25,7 @@ from ldcore.sampling.learning import MARGIN, Outcome, Stop, Tail
 from ldcore.sampling.probes import Search
 from ldcore.sampling.snapshot import Snapshot, is_users_own
 from ldcore.sampling.tails import ExploreTask, ReachTask
+from ldcore.sampling.valleys import hopped
 from ldcore.sampling.workers import Resources
 
 
@@ -242,7 +243,9 @@ class Stock:
             goal = max(tail.weights[-1] - MARGIN, 2 * np.log(10))
             task = ReachTask(self.model, chains[0].size, self.seed, side, goal, tail.knots[-2], 0)
             bias = BiasCurve(bias.values[within], bias.log_weights[within])
-            guide = Guide(task, bias, Stop.REACHED if within.all() else Stop.ENDED, 0, np.empty(0))
+            stop = Stop.REACHED if within.all() else Stop.ENDED
+            holes = hopped(tail, np.concatenate([run.values for run in chains]))
+            guide = Guide(task, bias, stop, 0, np.empty(0), tail.count_to(holes))
             found.append(Series(guide, first, len(chains), True, chains))
         return found
 

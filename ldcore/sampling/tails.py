@@ -111,8 +111,8 @@ class ExploreTask(Task):
     def _stored(self, learner: Learner, typical: Floats) -> Run:
         stop, bias = learner.stop or Stop.TOO_SLOW, learner.best().bias()
         run = Run(self.size, 0.0, typical, bias=bias, calls=learner.calls, stopped=stop.value)
-        before_hole = learner.tail.knots.searchsorted(min(learner.holes, default=-np.inf), "right")
-        return replace(run, witnesses=learner.chain.witnesses(), burn_in=int(before_hole))
+        before_hole = learner.tail.count_to(learner.holes)
+        return replace(run, witnesses=learner.chain.witnesses(), burn_in=before_hole)
 
     def _last_needed(self, learner: Learner, end: float, margin: float = MARGIN) -> int:
         """The first knot that lies deep enough; one past the last if none does."""

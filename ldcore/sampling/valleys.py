@@ -14,7 +14,7 @@ import numpy as np
 
 from ldcore.models.protocols import WeightedChain
 from ldcore.runs import BiasCurve
-from ldcore.sampling.learning import MARGIN, ROUND_TRIPS, Learner, Stop
+from ldcore.sampling.learning import MARGIN, ROUND_TRIPS, Learner, Stop, Tail
 from ldcore.validation import Floats
 
 LEAD = 4.0
@@ -37,7 +37,8 @@ class Descent:
 
         A valley must not cost the rest of the tail, so a stage that fails is given up.
         """
-        learner.holes, depth, closed = _hopped(learner), FIRST_STAGE, set[float]()
+        learner.holes = hopped(learner.tail, learner.records)
+        depth, closed = FIRST_STAGE, set[float]()
         while learner.holes and learner.calls < self.calls:
             trial = copy(learner)
             trial.chain = start()
@@ -51,7 +52,8 @@ class Descent:
                     learner.calls = trial.calls
                     return learner
                 trial.refine((trial.calls - learner.calls) // 4)  # short walks would only hop
-            trial.holes = sorted({*ends, *_hopped(trial)} - closed)  # a gap may have held several
+            more = hopped(trial.tail, trial.records)  # one gap may have held several valleys
+            trial.holes = sorted({*ends, *more} - closed)
             learner, depth = trial, 2 * depth
         return learner
 
@@ -61,7 +63,7 @@ class Descent:
         gap = slice(first := int(tail.knots.searchsorted(low)), first + 2)
         (low, high), rims = tail.knots[gap], tail.weights[gap]
         points = self.points[(low < self.points) & (self.points < high)]
-        sides = _beside_hole(main, low, high)
+        sides = _beside_hole(tail, main.records, low, high)
         near, far = slopes = main.branch(1, sides[0]), main.branch(-1, sides[1])
         for slope, knot, span in (near, low, high - low), (far, high, low - high):
             slope.stop = Stop.ENDED if _is_spike(main, knot, span) else None
@@ -94,27 +96,26 @@ class Descent:
         return False
 
 
-def _hopped(learner: Learner) -> list[float]:
+def hopped(tail: Tail, records: Floats) -> list[float]:
     """The knots before the wide gaps that are empty in the middle.
 
     Wide is far wider than most, or a good part of the whole range. The teeth of a law are neither.
     """
-    tail, found = learner.tail, []
-    spacing = np.diff(np.unique(learner.records)).min(initial=np.inf)
+    found, spacing = [], np.diff(np.unique(records)).min(initial=np.inf)
     for gap, (low, high) in enumerate(pairwise(tail.knots)):
         others = np.delete(np.diff(tail.knots), gap)
         usual = np.quantile(others, 0.75, method="lower") if others.size else 0
         if high - low > min(3 * usual, (tail.knots[-1] - tail.inner) / 7):
-            near, far = _beside_hole(learner, low, high)
+            near, far = _beside_hole(tail, records, low, high)
             is_empty = far[0] - near[-1] > max(0.4 * (high - low), 3.5 * spacing)
             if is_empty and len(near) + len(far) > 12:
                 found.append(low)
     return found
 
 
-def _beside_hole(learner: Learner, low: float, high: float) -> list[Floats]:
+def _beside_hole(tail: Tail, records: Floats, low: float, high: float) -> list[Floats]:
     """The sorted records in a gap, on either side of its widest stretch that has next to none."""
-    x, slack = np.sort(learner.tail.side * learner.records), learner.tail.slack(high)
+    x, slack = np.sort(tail.side * records), tail.slack(high)
     x = np.r_[low, x[(low - slack <= x) & (x <= high + slack)].clip(low, high), high]
     few = len(x) // 50 + 1
     last = np.argmax(x[few:] - x[:-few])

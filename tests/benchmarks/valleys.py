@@ -113,7 +113,7 @@ def misses(name, seed, descends):
     """Those of the reliable points, in bars, and their bars."""
     model, exact, low, high = PROBLEMS[name]
     s = np.linspace(low, high, 7)
-    switch = nullcontext() if descends else mock.patch.object(valleys, "_hopped", return_value=[])
+    switch = nullcontext() if descends else mock.patch.object(valleys, "hopped", return_value=[])
     with switch, warnings.catch_warnings(action="ignore", category=ld.LdcoreWarning):
         rate = ld.measure(model, s=s, seed=seed, budget=20_000_000, **ALONE)
     return np.array([abs(rate.value - exact(s)) / rate.error, rate.error])[:, rate.reliable]

@@ -79,10 +79,13 @@ def test_a_bottomless_valley_is_followed_only_past_the_points_in_it():
 
 
 @pytest.mark.filterwarnings("ignore::ldcore.LdcoreWarning")
-def test_measure_goes_down_a_valley_once_a_point_lies_in_it(tmp_path):
-    options = HERE | {"sizes": [26, 38, 54, 76], "cache": tmp_path, "tolerance": 0.02}
+@pytest.mark.parametrize("is_cached", [True, False])
+def test_measure_goes_down_a_valley_once_a_point_lies_in_it(tmp_path, is_cached):
+    options = HERE | {"sizes": [26, 38, 54, 76], "tolerance": 0.02}
+    options["cache"] = is_cached and tmp_path
     outer = ld.measure(COINS, s=[0.05, 0.95], budget=5e6, **options)
     assert not any((abs(run.values - 38) < 5).any() for run in outer.runs if run.size == 76)
+    options["runs"] = () if is_cached else outer
     found = ld.measure(COINS, s=[0.05, 0.35, 0.45, 0.6, 0.95], budget=3e7, **options)
     assert found.reliable.all() and {fit.sizes[-1] for fit in found.fits} == {76}
     assert_within_errors(found, rate(found.s))
