@@ -11,6 +11,8 @@ from scipy.special import chdtrc
 from ldcore.results import Tabular
 from ldcore.validation import Floats
 
+POOR_FIT = "poor fit"
+
 MIN_P_VALUE = 1e-3
 
 
@@ -110,7 +112,7 @@ class Data:
         chi2 = float(np.sum(((curve(self.sizes) - self.values) / self.errors) ** 2))
         dof = len(self.sizes) - len(numbers)
         if dof and not chdtrc(dof, chi2) >= MIN_P_VALUE:
-            reason = "; ".join(filter(None, ["poor fit", reason]))
+            reason = "; ".join(filter(None, [POOR_FIT, reason]))
         data = self.sizes, self.values, self.errors
         return Fit(
             form,

@@ -5,8 +5,11 @@ grows, so a point beside it approaches its limit unlike the rest of the curve, a
 course at sizes that may not have been sampled.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from ldcore.extrapolation.fit import POOR_FIT, Fit
 from ldcore.validation import Floats
 
 STEP = 1 / 24
@@ -16,8 +19,8 @@ ALLOWANCE = 1.5
 """In ln P at the largest size. Two equal ways alone give ln 2, and their prefactors differ too."""
 
 
-def allowance(s: Floats, grid: Floats, rate: Floats, speed: float) -> Floats:
-    """What to add to the bars at s, given I(s; N) on a `grid` at the largest speed.
+def nearness(s: Floats, grid: Floats, rate: Floats, speed: float) -> Floats:
+    """From 1 at a clear kink to 0 far from any, given I(s; N) on a `grid` at the largest speed.
 
     A kink bends the curve downward, and far more sharply than it bends elsewhere. The grid is even
     but for holes. One may hide the kink itself, so they are closed up.
@@ -30,4 +33,14 @@ def allowance(s: Floats, grid: Floats, rate: Floats, speed: float) -> Floats:
     bend = left + right - 2 * middle
     strength = ((bend - 3 * np.median(abs(bend)) - 1) / 3).clip(0, 1)
     distance = abs(np.subtract.outer(np.interp(s, grid, place), inner))
-    return ALLOWANCE / speed * (strength * np.exp(-3 * np.sqrt(speed) * distance)).max(axis=1)
+    return (strength * np.exp(-3 * np.sqrt(speed) * distance)).max(axis=1)
+
+
+def allowed_for(fit: Fit, near: float) -> Fit:
+    """A fit that is so `near` a kink, with a wider bar. That also excuses a misfit of its size."""
+    if not near or not len(fit.sizes):
+        return fit
+    room = ALLOWANCE * near / fit.sizes
+    is_excused = (abs(fit.values - fit.curve(fit.sizes)) < room / 3 + 3 * fit.errors).all()
+    reason = "" if is_excused and near > 0.05 and fit.reason == POOR_FIT else fit.reason
+    return replace(fit, error=float(np.hypot(fit.error, room[-1])), reason=reason)

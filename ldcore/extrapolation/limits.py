@@ -133,9 +133,8 @@ class Survey:
         if cautious:
             steps = [fit.value - fit.values[-1] if len(fit.values) else 0.0 for fit in fits]
             fits = _widened(fits, UNSETTLED * np.array(steps))
-        if self.variable == "s" and found and self.sound:
-            largest = self.grid, self._values[:, -1], self.sizes.speeds[-1]
-            fits = _widened(fits, kinks.allowance(at, *largest))
+        if self.variable == "s" and found:
+            fits = tuple(map(kinks.allowed_for, fits, self._kinks(at)))
         if quantity == "log_distribution" and self.sizes.unit != 1:
             fits = tuple(_in_users_unit(fit, np.log(self.sizes.unit)) for fit in fits)
         reasons = []
@@ -203,6 +202,9 @@ class Survey:
         anchors = np.interp(pooled.ANCHORS, share, self.grid)
         held, held_bars, reliable = _stacked(sizes.estimates(quantity, anchors, errors))
         kept = (reliable | (not self.sound)) & (held_bars > 0).all(axis=1)
+        if self.variable == "s":  # the rest of the curve has nothing to learn from a kink
+            is_smooth = kept & (self._kinks(anchors) < 0.5)
+            kept = is_smooth if is_smooth.sum() >= 2 * FEWEST_ANCHORS else kept
         if depth:
             kept &= sizes.speeds[-1] * (held[:, -1] - self._values[:, -1].min()) > depth
         if kept.sum() < FEWEST_ANCHORS:
@@ -238,6 +240,10 @@ class Survey:
         data = np.vstack([self._values, values]), np.vstack([self._errors, bars])
         curve = Curve(self.sizes.speeds, points, unused, count, *data, unused, self._prefactor())
         return reason_where(curve.anomaly_t[count:] > pooled.MAX_ANOMALY, pooled.TOO_SMALL)
+
+    def _kinks(self, s: Floats) -> Floats:
+        largest = self.grid, self._values[:, -1], self.sizes.speeds[-1]
+        return kinks.nearness(s, *largest) * self.sound
 
     def _in_transition(self, q: Floats) -> np.ndarray:
         lows, highs = np.reshape(self.transitions, (-1, 2)).T

@@ -31,18 +31,18 @@ def test_the_bars_cover_the_limit_beside_a_kink(lead):
         runs.append(ld.Run(n, 0, range(n + 1), counts=counts, bias=ld.BiasTable(-urn(n, lead))))
     rate = ld.rate_direct(runs, s)
     miss = abs(rate.value - np.minimum(cost(s, lead), cost(s, 1 - lead))) / rate.error
-    assert rate.reliable.sum() > 6 and miss[rate.reliable].max() < 3
+    assert rate.reliable.sum() > 9 and miss[rate.reliable].max() < 3
 
 
-def test_only_a_kink_gets_an_allowance_and_only_nearby():
+def test_only_a_kink_counts_and_only_nearby():
     kinked, concave = np.minimum(cost(GRID, 0.2), cost(GRID, 0.8)), cost(GRID, 0.5) - 6 * GRID**2
-    near, far = kinks.allowance(np.array([0.5, 0.8]), GRID, kinked, 200) * 200
-    assert near > 1 and far < 0.01
+    near, far = kinks.nearness(np.array([0.5, 0.8]), GRID, kinked, 200)
+    assert near > 0.7 and far < 0.01
     for smooth in cost(GRID, 0.2), concave:
-        assert not kinks.allowance(GRID, GRID, smooth, 2000).any()
+        assert not kinks.nearness(GRID, GRID, smooth, 2000).any()
 
 
-def test_a_kink_in_a_hole_of_the_samples_gets_it_too():
+def test_a_kink_in_a_hole_of_the_samples_counts_too():
     grid = GRID[abs(GRID - 0.5) > 0.1]
     kinked = np.minimum(cost(grid, 0.2), cost(grid, 0.8))
-    assert kinks.allowance(np.array([0.5]), grid, kinked, 200) * 200 > 1
+    assert kinks.nearness(np.array([0.5]), grid, kinked, 200) > 0.7
