@@ -42,7 +42,7 @@ class Descent:
         while learner.holes and learner.calls < self.calls:
             trial = copy(learner)
             trial.chain = start()
-            ends = dict(self._descend(trial, low, depth) for low in learner.holes)
+            ends = dict(self._descend(trial, learner, low, depth) for low in learner.holes)
             closed |= {low for low, is_closed in ends.items() if is_closed}
             if trial.tail is learner.tail:
                 learner.holes = sorted(set(ends) - closed)
@@ -57,16 +57,20 @@ class Descent:
             learner, depth = trial, 2 * depth
         return learner
 
-    def _descend(self, main: Learner, low: float, most: float) -> tuple[float, bool]:
-        """Learn both slopes after a knot. Return the knot before the floor, and if they met."""
+    def _descend(self, main: Learner, seen: Learner, low: float, most: float) -> tuple[float, bool]:
+        """Learn both slopes after a knot, from where the records of `seen` lie on them.
+
+        Returns:
+            The last knot before the floor, and whether the slopes have met.
+        """
         tail, hopping, turn = main.tail, main.best().bias(), 0
         gap = slice(first := int(tail.knots.searchsorted(low)), first + 2)
         (low, high), rims = tail.knots[gap], tail.weights[gap]
         points = self.points[(low < self.points) & (self.points < high)]
-        sides = _beside_hole(tail, main.records, low, high)
+        sides = _beside_hole(tail, seen.records, low, high)
         near, far = slopes = main.branch(1, sides[0]), main.branch(-1, sides[1])
         for slope, knot, span in (near, low, high - low), (far, high, low - high):
-            slope.stop = Stop.ENDED if _is_spike(main, knot, span) else None
+            slope.stop = Stop.ENDED if _is_spike(seen, knot, span) else None
         while not (is_closed := _have_met(near, far)):
             depths = rims + [np.inf if slope.stop else slope.tail.weights[-1] for slope in slopes]
             at_points = np.minimum(_depth(near, points) + rims[0], _depth(far, -points) + rims[1])
@@ -99,16 +103,18 @@ class Descent:
 def hopped(tail: Tail, records: Floats) -> list[float]:
     """The knots before the wide gaps that are empty in the middle.
 
-    Wide is far wider than most, or a good part of the whole range. The teeth of a law are neither.
+    Wide is far wider than most, or a good part of the whole range. If the records have four more
+    such holes elsewhere, these are the teeth of a law, or its lattice, and no valleys.
     """
-    found, spacing = [], np.diff(np.unique(records)).min(initial=np.inf)
+    found, x = [], np.unique(tail.side * records)
     for gap, (low, high) in enumerate(pairwise(tail.knots)):
         others = np.delete(np.diff(tail.knots), gap)
         usual = np.quantile(others, 0.75, method="lower") if others.size else 0
         if high - low > min(3 * usual, (tail.knots[-1] - tail.inner) / 7):
             near, far = _beside_hole(tail, records, low, high)
-            is_empty = far[0] - near[-1] > max(0.4 * (high - low), 3.5 * spacing)
-            if is_empty and len(near) + len(far) > 12:
+            elsewhere = np.sort(np.r_[np.diff(x[x <= low]), np.diff(x[x >= high])])
+            least = max(0.4 * (high - low), 3.5 * elsewhere[-4:].min(initial=np.inf))
+            if far[0] - near[-1] > least and len(near) + len(far) > 12:
                 found.append(low)
     return found
 

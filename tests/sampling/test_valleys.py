@@ -9,6 +9,7 @@ import ldcore as ld
 from ldcore.models import FunctionModel
 from ldcore.sampling.learning import Tail
 from ldcore.sampling.tails import ExploreTask, ReachTask
+from ldcore.sampling.valleys import Descent
 from tests.statistics_helpers import assert_within_errors
 
 HERE = {"cache": False, "n_jobs": 1, "progress": False}
@@ -30,6 +31,11 @@ def claims(u):
 @numba.njit
 def two_ranges(u):
     return u[1] + 5 * (u[0] < 0.4)
+
+
+@numba.njit
+def teeth(u):
+    return (u[1:] < 0.3).sum() + 0.05 * u[0]
 
 
 COINS, CLAIMS = (FunctionModel(f, lambda n: n + 1) for f in (heads, claims))
@@ -63,6 +69,12 @@ def test_a_range_that_s_cannot_take_is_no_valley():
     run = ExploreTask(FunctionModel(two_ranges), 2, 1, -1, 40.0, -np.inf, 200_000).run()
     knots = -Tail.of(-1, run.bias).knots
     assert not run.burn_in and not ((knots > 1) & (knots < 5)).any()
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_nor_are_the_gaps_between_the_teeth_of_a_law(monkeypatch, side):
+    monkeypatch.setattr(Descent, "_descend", lambda *_: pytest.fail("it went down a gap"))
+    assert not ExploreTask(FunctionModel(teeth), 12, 1, side, 35.0, -np.inf, 300_000).run().burn_in
 
 
 def test_a_bottomless_valley_is_followed_only_past_the_points_in_it():
