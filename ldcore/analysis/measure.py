@@ -218,12 +218,12 @@ class _Job:
         bar, tolerance, budget = _median_bar(rate), self.tolerance, self.campaign.budget
         if bar <= tolerance:
             return f"The tolerance {tolerance:g} is met."
-        if constant := sorted(set(self.campaign.sizes) - self.campaign.varied()):
+        if (largest := self.campaign.sizes[-1]) not in self.campaign.varied():
             return (
-                f"The tolerance {tolerance:g} is not met, and S never varied at N = {constant[0]}. "
+                f"The tolerance {tolerance:g} is not met, and S never varied at N = {largest}. "
                 "If S is clipped, measure it without the clip: the rate is the same beyond it."
             )
-        larger = f"larger sizes, such as N = {2 * self.campaign.sizes[-1]},"
+        larger = f"larger sizes, such as N = {2 * largest},"
         if not rate.reliable.any():
             if self.campaign.is_short():
                 return (
@@ -249,7 +249,7 @@ class _Job:
                 f"the limit is approached, which samples reduce only slowly. Add {larger} or leave "
                 "out `sizes`. The runs so far will be used again."
             )
-        time = budget.in_time(self.campaign.sizes[-1])
+        time = budget.in_time(largest)
         name = "seconds" if time < budget.moves - self.campaign.spent else "budget"
         factor = max(float(f"{(bar / tolerance) ** 2:.2g}"), 2)
         remedy = f"Raise `{name}` to {factor:g} times as much, or more"

@@ -6,6 +6,7 @@ for. Work over u goes in chunks, so that memory does not grow with runs times sa
 
 import copy
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -172,6 +173,12 @@ class Mixture:
         self._kept: dict[int, tuple[Floats, Runs, Floats]] = {}
         self._room = 32 * CHUNK
         self.windows: dict[float, tuple[float, bool]] = {}
+
+    def log_d_past(self, end: float, step: float) -> float:
+        """ln D a step past an end of the samples; as at the end, if a user's bias stops there."""
+        with np.errstate(all="ignore"), suppress(LookupError, ValueError):
+            return self.pool.mix(self.f_k, np.array([end + step]))[0][0]
+        return self.pool.mix(self.f_k, np.array([end]))[0][0]
 
     @property
     def coarse(self) -> "Mixture":

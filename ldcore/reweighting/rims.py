@@ -142,8 +142,8 @@ def _due_next(mixture: Mixture, u: np.ndarray) -> float:
     """
     pool = mixture.pool
     last, before = pool.count_u[u[:2]] * pool.visits / pool.n_k.sum()  # less rejected moves
-    end, inward = pool.value_u[u[0]], np.diff(pool.value_u[u[:2]])
-    (bend,) = np.diff(pool.mix(mixture.f_k, end + inward * [1, 0, -1])[0], 2).clip(0, 10)
+    (end, inner), (at_end, at_inner) = pool.value_u[u[:2]], mixture.log_d_u[u[:2]]
+    bend = np.clip(mixture.log_d_past(end, end - inner) - 2 * at_end + at_inner, 0, 10)
     return float(last * min(min(last / before, 1) * np.exp(bend), 3))
 
 

@@ -113,8 +113,8 @@ def edge_weight(tilt: Tilt, step: float) -> Floats:
     log_weight_t = np.full(len(tilt.q_t), -np.inf)
     step = np.diff(pool.value_u).min() if step and len(pool.value_u) > 1 else 0
     for last_two, outward in ((slice(2), -step), (slice(-1, -3, -1), step)):
-        beyond = pool.value_u[last_two][0] + outward
-        log_d = pool.mix(mixture.f_k, np.array([beyond]))[0][0]
+        last = pool.value_u[last_two][0]
+        beyond, log_d = last + outward, mixture.log_d_past(last, outward)
         if pool.is_impossible(beyond) or log_d < -1e299:  # a wall is left to `rims`
             continue
         if tilt.log_factor_u is not None:

@@ -108,4 +108,5 @@ def test_a_size_at_which_a_clipped_s_never_varies_spoils_no_point():
     served = numba.njit(lambda u: min(np.sum(u < 0.6), len(u) // 2))
     rate = measure([12, 18, 26, 38, 2000], served, [0.2, 0.3])
     assert rate.reliable.all() and {fit.sizes[-1] for fit in rate.fits} == {38}
+    assert "never varied at N = 2000" in measure([12, 18, 26, 2000], served, [0.2, 0.3]).note
     assert (np.abs(rate.value - models.coin_rate(rate.s, 0.6)) < 3 * rate.error).all()

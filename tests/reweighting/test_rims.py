@@ -97,6 +97,16 @@ def test_a_bias_function_need_not_be_defined_far_past_the_samples(draw, bias):
     assert np.isfinite(ld.reweight([ld.Run(1, 0, values, bias=bias)]).mean(0).error)
 
 
+@pytest.mark.parametrize("values", [np.arange(30.0), np.arange(3000.0), np.arange(30.0) ** 0.5])
+def test_nor_even_one_step_past_them(values):
+    table, rng = dict(zip(values, values / values[-1], strict=True)), np.random.default_rng(1)
+    chances = special.softmax(values / values[-1])  # the law itself is flat
+    samples = np.r_[values[[0, -1]], rng.choice(values, 2000, p=chances)]
+    run = ld.Run(1, 0, samples, bias=lambda s: np.array([table[x] for x in s]))
+    mean = ld.reweight([run]).mean(0)
+    assert abs(mean.value - values.mean()) < 4 * mean.error
+
+
 def test_a_wall_beside_a_pole_hides_little():
     """S = exp(-x) for an exponential x with the mean 2, sampled evenly in x down to P = 1e-9."""
     knots, rng = np.exp(np.linspace(-40, 0, 801)), np.random.default_rng(1)
