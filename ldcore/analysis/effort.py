@@ -190,6 +190,7 @@ class Campaign:
         there.
         """
         trusted = np.ones((len(self.s), len(self.sizes)), bool)
+        largest = max(self.varied(), default=0)
         for series in self._active:
             guide, stop = series.guide, series.outcome.stop
             if series.is_walled_off:
@@ -198,7 +199,7 @@ class Campaign:
                 trusted &= [self._stands_in(size, cast(Guide, guide)) for size in self.sizes]
             elif stop in (Stop.DISAGREE, Stop.SECOND_WAY):
                 trusted[self._cut_off(series), self.sizes.index(guide.size) :] = False
-            elif stop is Stop.ENDED and guide.size == max(self.varied(), default=0):
+            elif stop is Stop.ENDED and guide.size == largest:
                 trusted[self._outward(guide) > guide.reach] = False
         return trusted
 

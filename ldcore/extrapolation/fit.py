@@ -1,7 +1,7 @@
 """The result of an extrapolation, and the least-squares step that all forms share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -127,3 +127,8 @@ class Data:
             numbers,
             spreads,
         )
+
+
+def widened(fit: Fit, doubt: float) -> Fit:
+    """With an independent doubt added to its error."""
+    return replace(fit, error=float(np.hypot(fit.error, doubt)))

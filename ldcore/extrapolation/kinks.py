@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ldcore.extrapolation.fit import POOR_FIT, Fit
+from ldcore.extrapolation.fit import POOR_FIT, Fit, widened
 from ldcore.validation import Floats
 
 STEP = 1 / 24
@@ -43,4 +43,4 @@ def allowed_for(fit: Fit, near: float) -> Fit:
     room = ALLOWANCE * near / fit.sizes
     is_excused = (abs(fit.values - fit.curve(fit.sizes)) < room / 3 + 3 * fit.errors).all()
     reason = "" if is_excused and near > 0.05 and fit.reason == POOR_FIT else fit.reason
-    return replace(fit, error=float(np.hypot(fit.error, room[-1])), reason=reason)
+    return replace(widened(fit, room[-1]), reason=reason)

@@ -10,7 +10,7 @@ import numpy as np
 from ldcore.extrapolation import kinks, pooled
 from ldcore.extrapolation.corrections import DIVERGENT, expected_step
 from ldcore.extrapolation.extrapolate import FormLike, extrapolate
-from ldcore.extrapolation.fit import Fit
+from ldcore.extrapolation.fit import Fit, widened
 from ldcore.extrapolation.peak import Peak
 from ldcore.extrapolation.process import Curve
 from ldcore.extrapolation.scaling import wrong_exponent
@@ -130,9 +130,7 @@ class Survey:
             fit or extrapolate(self.sizes.speeds, value, bar, form)
             for fit, value, bar in zip(shared, values, bars, strict=True)
         )
-        if cautious:
-            steps = [fit.value - fit.values[-1] if len(fit.values) else 0.0 for fit in fits]
-            fits = _widened(fits, UNSETTLED * np.array(steps))
+        fits = tuple(map(_unsettled, fits)) if cautious else fits
         if self.variable == "s" and found:
             fits = tuple(map(kinks.allowed_for, fits, self._kinks(at)))
         if quantity == "log_distribution" and self.sizes.unit != 1:
@@ -164,7 +162,8 @@ class Survey:
             return self.limit("log_distribution", at, form, errors)
         count = len(at)
         whole, fits, found = self.limit("log_distribution", np.r_[at, peak], form, errors)
-        fits = _widened(fits[:count], np.full(count, _offset(fits[count:])))
+        offset = _offset(fits[count:])
+        fits = tuple(widened(fit, offset) for fit in fits[:count])
         error = np.array([fit.error for fit in fits])
         return Limit(
             Estimate("s", at, whole.value[:count], error, whole.reason[:count]), fits, found
@@ -273,9 +272,9 @@ def _offset(peak: tuple[Fit, ...]) -> float:
     return float(np.sqrt(np.fmax(least**2 - (1.5 * peak[t].error) ** 2, 0)))
 
 
-def _widened(fits: tuple[Fit, ...], doubts: Floats) -> tuple[Fit, ...]:
-    errors = np.hypot([fit.error for fit in fits], doubts).tolist()
-    return tuple(replace(fit, error=error) for fit, error in zip(fits, errors, strict=True))
+def _unsettled(fit: Fit) -> Fit:
+    step = fit.value - fit.values[-1] if len(fit.values) else 0.0
+    return widened(fit, UNSETTLED * step)
 
 
 def _in_users_unit(fit: Fit, log_unit: float) -> Fit:

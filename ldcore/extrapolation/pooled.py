@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from ldcore.extrapolation import peak
 from ldcore.extrapolation.average import blend
 from ldcore.extrapolation.corrections import NO_LIMIT, SURFACES, Terms
-from ldcore.extrapolation.fit import MIN_P_VALUE, POOR_FIT, Fit
+from ldcore.extrapolation.fit import MIN_P_VALUE, POOR_FIT, Fit, widened
 from ldcore.extrapolation.process import Curve, Process
 from ldcore.validation import Floats
 
@@ -71,7 +71,7 @@ def pooled_fits(curve: Curve, found: Findings | None = None) -> tuple[list[Fit],
             POOR_FIT: chdtrc(fit.dof, fit.chi2) < MIN_P_VALUE,
         }
         reason = "; ".join(doubt for doubt, holds in doubts.items() if holds)
-        fits.append(replace(fit, error=float(np.hypot(fit.error, hidden)), reason=reason))
+        fits.append(replace(widened(fit, hidden), reason=reason))
     return fits, found
 
 

@@ -207,7 +207,7 @@ class Learner:
         self.tail = Tail(side, inner, outer[:1], np.zeros(1), isinstance(chain, LatticeChain))
         self.chain, self.calls = chain, 0
         self.stop: Stop | None = None
-        self.records, self._strain, self.budget = np.empty(0), np.empty(0), budget
+        self.records, self._strain, self._budget = np.empty(0), np.empty(0), budget
         self.holes: list[float] = []
         self._strained_knots = 0
         # For each gap between knots: crossings seen, time spent before it, distance moved across.
@@ -225,10 +225,10 @@ class Learner:
         `fenced`, a wall keeps the chain from sliding down into another phase, unable to return.
         A `wall` does so at a place that is known.
         """
-        tail, most, before = self.tail, max(self.budget // 500, 100), self.calls
+        tail, most, before = self.tail, max(self._budget // 500, 100), self.calls
         last, bias = tail.knots[-1], replace(tail, outer=wall).bias(PULL)
         found: list[Floats] = []
-        at_last, entries, patience, pull = 0, 0, self.calls + self.budget // 4, PULL
+        at_last, entries, patience, pull = 0, 0, self.calls + self._budget // 4, PULL
         fence = 1.5 * np.diff(tail.knots).mean() if fenced and len(tail.knots) > 2 else 0.0
         while self.calls <= patience and (
             entries < ENTRIES or (hurried and self.calls < before + self._least_moves(found))
@@ -268,12 +268,12 @@ class Learner:
         In a heavy tail, one large part of S may have stood still while the small ones jittered.
         """
         knots = self.tail.knots
-        if len(knots) < 2 or self.calls > self.budget / 2:
+        if len(knots) < 2 or self.calls > self._budget / 2:
             return 0
         ratio = (np.quantile(np.concatenate(found), 0.75) - knots[-1]) / np.diff(knots[-4:]).max()
         if 0.3 < ratio < 2.5:
             return 0
-        return min(self.chain.sweep * (2000 if ratio < 0.1 else 100), self.budget // 5)
+        return min(self.chain.sweep * (2000 if ratio < 0.1 else 100), self._budget // 5)
 
     def refine(self, least_moves: int = 100) -> None:
         """Walk under the weights, and correct each slope by the histogram on its two sides.
@@ -281,7 +281,7 @@ class Learner:
         A correction counts by its share of all crossings so far, as in Berg's recursion.
         """
         tail, shares = self.tail, self._shares()
-        moves = max(self.budget // 60, least_moves)
+        moves = max(self._budget // 60, least_moves)
         stride = max(1, min(self.chain.sweep // 2, moves // 100))
         values, strain = self.chain.inspect(moves // stride, stride, self.best().bias())
         self.calls += len(values) * stride
@@ -311,7 +311,7 @@ class Learner:
 
     def branch(self, sign: int, x: Floats) -> "Learner":
         """One that leads outward (1) or inward (-1) from these samples, with the same chain."""
-        return Learner(self.chain, sign * self.tail.side, self.tail.side * x, self.budget)
+        return Learner(self.chain, sign * self.tail.side, self.tail.side * x, self._budget)
 
     def adopt(self, knots: Floats, weights: Floats) -> None:
         """Take in knots that lie between its own."""
@@ -329,8 +329,8 @@ class Learner:
     def restart(self, chain: WeightedChain) -> None:
         """Go on with a new chain, as the old one may be beyond a wall or trapped."""
         self.chain, self.records, self._strain = chain, np.empty(0), np.empty(0)
-        climb(chain, self.tail, self.budget // 50)
-        self.calls += self.budget // 50
+        climb(chain, self.tail, self._budget // 50)
+        self.calls += self._budget // 50
 
     def _shares(self) -> Floats:
         """How to share the time among the knots, for the least summed variance of ln P.

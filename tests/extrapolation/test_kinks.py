@@ -2,16 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy import special
 
 import ldcore as ld
 from ldcore.extrapolation import kinks
+from tests.panel.models import coin_rate
 
 GRID = np.linspace(0.05, 0.95, 101)
-
-
-def cost(s, p):
-    return special.rel_entr(s, p) + special.rel_entr(1 - s, 1 - p)
 
 
 def urn(size, lead):
@@ -30,19 +26,22 @@ def test_the_bars_cover_the_limit_beside_a_kink(lead):
         counts = rng.multinomial(4000, np.full(n + 1, 1 / (n + 1)))
         runs.append(ld.Run(n, 0, range(n + 1), counts=counts, bias=ld.BiasTable(-urn(n, lead))))
     rate = ld.rate_direct(runs, s)
-    miss = abs(rate.value - np.minimum(cost(s, lead), cost(s, 1 - lead))) / rate.error
+    miss = abs(rate.value - np.minimum(coin_rate(s, lead), coin_rate(s, 1 - lead))) / rate.error
     assert rate.reliable.sum() > 9 and miss[rate.reliable].max() < 3
 
 
 def test_only_a_kink_counts_and_only_nearby():
-    kinked, concave = np.minimum(cost(GRID, 0.2), cost(GRID, 0.8)), cost(GRID, 0.5) - 6 * GRID**2
+    kinked, concave = (
+        np.minimum(coin_rate(GRID, 0.2), coin_rate(GRID, 0.8)),
+        coin_rate(GRID, 0.5) - 6 * GRID**2,
+    )
     near, far = kinks.nearness(np.array([0.5, 0.8]), GRID, kinked, 200)
     assert near > 0.7 and far < 0.01
-    for smooth in cost(GRID, 0.2), concave:
+    for smooth in coin_rate(GRID, 0.2), concave:
         assert not kinks.nearness(GRID, GRID, smooth, 2000).any()
 
 
 def test_a_kink_in_a_hole_of_the_samples_counts_too():
     grid = GRID[abs(GRID - 0.5) > 0.1]
-    kinked = np.minimum(cost(grid, 0.2), cost(grid, 0.8))
+    kinked = np.minimum(coin_rate(grid, 0.2), coin_rate(grid, 0.8))
     assert kinks.nearness(np.array([0.5]), grid, kinked, 200) > 0.7

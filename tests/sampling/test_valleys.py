@@ -10,6 +10,7 @@ from ldcore.models import FunctionModel
 from ldcore.sampling.learning import Tail
 from ldcore.sampling.tails import ExploreTask, ReachTask
 from ldcore.sampling.valleys import Descent
+from tests.panel.models import coin_rate
 from tests.statistics_helpers import assert_within_errors
 
 HERE = {"cache": False, "n_jobs": 1, "progress": False}
@@ -47,8 +48,7 @@ def log_law(k, size):
 
 
 def rate(s):
-    costs = [special.rel_entr(s, p) + special.rel_entr(1 - s, 1 - p) for p in (LOW, HIGH)]
-    return np.min(costs, axis=0)
+    return np.minimum(coin_rate(s, LOW), coin_rate(s, HIGH))
 
 
 def test_a_valley_of_ten_decades_is_sampled_to_its_floor():
