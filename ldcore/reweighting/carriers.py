@@ -106,10 +106,9 @@ class Carriers(Tilt):
             return carriers.weights(u, t) * sign_u[u] - self.weights(u, t) * factor_t[t, None]
 
         error_t = np.sqrt(evidence.influence.variance(terms, count))
-        if o_u.min() == o_u.max():  # the next sample might have been the first to differ
-            error_t = np.maximum(error_t, support.edge_weight(self, evidence.step))
-        sign_r = sign_u[[rim.u[0] for rim in evidence.rims], None]
-        lost_rt = sign_r * carriers.unseen.chance_rt - factor_t * self.unseen.chance_rt
+        error_t = np.hypot(error_t, self._one_exception(o_u, carriers))
+        ends = self.mixture.pool.value_u.searchsorted([rim.end for rim in evidence.rims])
+        lost_rt = sign_u[ends, None] * carriers.unseen.chance_rt - factor_t * self.unseen.chance_rt
         error_t, cut = rims.allow_for(error_t, np.abs(lost_rt).sum(axis=0))
         reasons = join_reasons(carriers.doubts, self.link(carriers.sides, count), cut)
         mean = Average(carriers.log_z_t - self.log_z_t, factor_t, error_t, reasons, terms)
@@ -117,6 +116,21 @@ class Carriers(Tilt):
         return mean._replace(
             reasons=join_reasons(reasons, reason_where(is_hidden_t, support.BEYOND))
         )
+
+    def _one_exception(self, o_u: Floats, carriers: "Carriers") -> Floats:
+        """The relative effect of one more independent sample off the observable's usual value.
+
+        If it has one, such as the 1 of a likely event, the few other samples understate the error.
+        """
+        changes, memory = np.flatnonzero(np.diff(o_u)), self.mixture.inefficiency_at
+        if not changes.size:  # the next sample might have been the first to differ
+            return support.edge_weight(self, self.evidence.step) * max(memory(0), memory(-1))
+        effect_t = np.zeros(len(self.q_t))
+        for u, other in (pair for i in {*changes[[0, -1]]} for pair in ((i, i + 1), (i + 1, i))):
+            if o_u[u] and (is_usual_t := self.average(o_u == o_u[u]) > 0.5).any():
+                jump = memory(u) * abs(o_u[other] / o_u[u] - 1)
+                effect_t += is_usual_t * jump * carriers.weights(slice(u, u + 1))[:, 0]
+        return effect_t
 
     def _hides(self, observable: Observable, mean: Average, end: int, last: float) -> np.ndarray:
         """Whether the observable, beyond one end of the samples, could outweigh the error.
@@ -134,6 +148,7 @@ class Carriers(Tilt):
             o_p[:] = observable(probe_p.copy())
         known_p = np.isfinite(o_p) & ~pool.is_impossible(probe_p) & (not pool.runs[0].period)
         log_t = self.q_t * pool.x_u[end] - self.mixture.log_d_u[end] - self.log_z_t
+        log_t = (log_t + np.log(self.mixture.inefficiency_at(end))).clip(max=0)
         with np.errstate(all="ignore"):
             for rim, chance_t in zip(self.evidence.rims, self.unseen.chance_rt, strict=True):
                 log_t = np.maximum(log_t, np.log(chance_t * (rim.end == pool.value_u[end])))

@@ -180,6 +180,11 @@ class Mixture:
             return self.pool.mix(self.f_k, np.array([end + step]))[0][0]
         return self.pool.mix(self.f_k, np.array([end]))[0][0]
 
+    def inefficiency_at(self, u: int) -> float:
+        """That of the runs which sample the value u, each by its share."""
+        share_k = self.pool.mix(self.f_k, self.pool.value_u[[u]])[1][:, 0]
+        return float(share_k @ [run.inefficiency for run in self.pool.runs])
+
     @property
     def coarse(self) -> "Mixture":
         """The same mixture on the condensed pool, or itself. Use it to sum smooth functions."""

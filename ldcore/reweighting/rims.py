@@ -31,7 +31,8 @@ MAX_UNSEEN = 0.2
 class Rim(NamedTuple):
     """ln P at the values `u`, some `depths` inside an `end` of the samples that has `room` left.
 
-    `outer_u` is 1 at the values of the outermost tenth of the samples, and else 0.
+    `error` is that of the first ln P. `outer_u` is 1 at the values of the outermost tenth of the
+    samples, and else 0.
     """
 
     end: float
@@ -39,6 +40,7 @@ class Rim(NamedTuple):
     depths: Floats
     u: np.ndarray
     log_p: Floats
+    error: float
     outer_u: Floats
 
 
@@ -189,11 +191,12 @@ def _rim(
     known = np.abs(log_p) < 1e100  # neither unsampled nor behind a wall
     if (fitted := known & (local.count_t > 1)).sum() > 2:  # a sticky chain leaves few
         known = fitted
+    if not known.any():
+        return None
+    error = np.sqrt(pool.repeats * local.terms_tu.power(2) @ pool.count_u)[known][0]
     chosen, outer_u = chosen[known], np.zeros(len(u))
     outer_u[u[: max(visits_u.searchsorted(visits_u[-1] / 10), last) + 1]] = 1
-    return (
-        Rim(end, room, depth_u[chosen], u[chosen], log_p[known], outer_u) if known.any() else None
-    )
+    return Rim(end, room, depth_u[chosen], u[chosen], log_p[known], error, outer_u)
 
 
 def _passing(mixture: Mixture, end: float, distance: float) -> float:
@@ -209,20 +212,25 @@ def _passing(mixture: Mixture, end: float, distance: float) -> float:
 
 
 def allow_for(
-    error_t: Floats, bias_t: Floats, unit: float = 1.0, errors: str = ""
+    error_t: Floats, bias_t: Floats, unit: float | None = None, errors: str = ""
 ) -> tuple[Floats, Reasons]:
-    """Widen an error, unless it is the paper's, by what is unseen. Flag it if that is far more."""
+    """Widen an error, unless it is the paper's, by what is unseen. Flag it if that is far more.
+
+    A shift of S has a `unit`. It is less certain than a probability, and so is flagged sooner.
+    """
+    most_t = (3 if unit or errors == "paper" else 6) * error_t + 1e-12 * (unit or 1)
     wider_t = np.hypot(error_t, np.where((bias_t > 0.1 * error_t) & (errors != "paper"), bias_t, 0))
-    return wider_t, reason_where(bias_t > 3 * error_t + 1e-12 * unit, BEYOND)
+    return wider_t, reason_where(bias_t > most_t, BEYOND)
 
 
 def unseen(tilt: Tilt, rims: list[Rim | Thinning]) -> Unseen:
     """Continue the tilted law, with any observable in it, beyond each rim or tail."""
     chance_rt, shift_rt = np.zeros((2, len(rims), len(tilt.q_t)))
+    pool = tilt.mixture.pool
     for r, rim in enumerate(rims):
-        log_tu = np.outer(tilt.q_t, tilt.mixture.pool.x_u[rim.u]) - tilt.log_z_t[:, None]
+        log_tu = np.outer(tilt.q_t, pool.x_u[rim.u]) - tilt.log_z_t[:, None]
         if tilt.log_factor_u is not None:
-            if (outermost := tilt.log_factor_u[rim.u[0]]) == -np.inf:
+            if (outermost := tilt.log_factor_u[pool.value_u.searchsorted(rim.end)]) == -np.inf:
                 continue
             log_tu += np.nan_to_num(tilt.log_factor_u[rim.u], neginf=outermost)
         chance_rt[r], shift_rt[r] = (
@@ -253,22 +261,23 @@ def _more(k: Floats) -> Floats:
 def _past_rim(tilt: Tilt, rim: Rim, log_tu: Floats) -> tuple[Floats, Floats]:
     """The log of the tilted law goes on with the slope of its last half standard deviation.
 
-    It does so for at most three. It bends down as it does further in, but by at most half of a
-    Gaussian's bend. At a pole or in a long tail that would be far too much, so it gets at most
-    thirty times the weight of the outermost tenth of the samples.
+    It does so for at most three. Up to the end it bends down as it does further in, but by at most
+    half of a Gaussian's bend. The slope is taken two errors shallower, since the law seems to fall
+    wherever its heaviest samples happen to be missing. At a pole or in a long tail all that would
+    be far too much, so it gets at most thirty times the weight of the outermost tenth.
     """
     pool, t, depths = tilt.mixture.pool, np.arange(len(tilt.q_t)), rim.depths
     spread_t = np.sqrt((tilt.average(pool.x_u**2) - tilt.mean_t**2).clip(min=1e-100))
+    spread_t = spread_t.clip(min=pool.spacing)  # an event may hold only the last site
     log_tj = log_tu + rim.log_p
-    j = depths.searchsorted(depths[0] + spread_t / 2, "right")
+    j = depths.searchsorted(depths[0] + np.maximum(spread_t / 2, depths[0]), "right")
     near_far = np.array([j, j + 2]).clip(max=len(depths) - 1)
     near, far = (depths[near_far] - depths[0]).clip(min=1e-100)
     steep, shallow = (log_tj[t, near_far] - log_tj[:, 0]) / [near, far]
     bend_t = (2 * (steep - shallow) / (far - near).clip(min=1e-100)).clip(0, 0.5 / spread_t**2)
     # The slope midway between the outermost point and the end.
-    fall_t = steep + bend_t * (near + depths[0]) / 2
-    rate_t = np.hypot((fall_t + bend_t * depths[0] / 2).clip(min=0), np.sqrt(bend_t))
-    reach_t = np.minimum(1 / np.maximum(rate_t, 1 / (3 * spread_t)), rim.room)
+    fall_t = steep + bend_t * (near + depths[0]) / 2 - 2 * rim.error / near.clip(min=spread_t / 4)
+    reach_t = np.minimum(1 / np.maximum(fall_t, 1 / (3 * spread_t)), rim.room)
     density_t = np.exp((log_tj[:, 0] - fall_t * depths[0]).clip(max=100))
     chance_t = np.minimum(density_t * reach_t, 30 * tilt.average(rim.outer_u)).clip(max=1)
     return chance_t, chance_t * (np.abs(rim.end - pool.centre - tilt.mean_t) + reach_t)

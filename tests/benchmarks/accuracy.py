@@ -11,6 +11,7 @@ from ldcore.models import Binomial, ErdosRenyi
 from ldcore.models.paper import BINOMIAL_BIASES, BINOMIAL_SIZES, GRAPH_BIASES, GRAPH_SIZES
 from tests.benchmarks import (
     conditional,
+    designs,
     irregular,
     literature,
     more_work,
@@ -166,13 +167,17 @@ def ways():
     print(second_way.run())
 
 
+def rims():
+    print(designs.run())
+
+
 def checks():
     print(verdicts.run())
 
 
 if __name__ == "__main__":
     every = panel, chains, more, counts, shapes, hops, ways, graphs, edge, transform, binomial
-    every += bars, tails, given, checks
+    every += bars, rims, tails, given, checks
     tables = {table.__name__: table for table in every}
     for name in sys.argv[1:] or tables:
         tables[name]()

@@ -237,3 +237,16 @@ def test_a_bound_far_smaller_than_the_spread():
 def test_two_single_values_of_which_one_was_sampled():
     runs = chains.coins(np.random.default_rng(1), np.linspace(0, 2, 7), [100], 5000)
     assert not ld.reweight(runs).expectation(lambda S: np.abs(S - 50) == 30, 0.0).reliable
+
+
+@pytest.mark.parametrize("outside", [0, -1], ids=["an event", "a sign"])
+def test_a_likely_event_whose_exceptions_come_in_spells(outside):
+    """A short chain may see one exception, or none, where twenty are due."""
+    rng, grid = np.random.default_rng(1), np.linspace(-10, 10, 2001)
+    exact, misses = 1 - (1 - outside) * stats.norm.sf(2.005), []
+    for _ in range(200):
+        run = ld.Run(1, 0, chains.metropolis(rng, grid, -(grid**2) / 2, 1000, 100))
+        ensemble = ld.reweight([run], check=False)
+        mean = ensemble.expectation(lambda s: np.where(s < 2.005, 1, outside), 0)
+        misses += [abs(mean.value - exact) / mean.error] if mean.reliable else []
+    assert len(misses) > 150 and max(misses) < 4.5

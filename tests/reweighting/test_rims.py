@@ -107,6 +107,36 @@ def test_nor_even_one_step_past_them(values):
     assert abs(mean.value - values.mean()) < 4 * mean.error
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_law_that_falls_only_by_chance_at_the_last_window(side):
+    """At q = 0.9 the biased law is nearly level, and most of it lies beyond the samples."""
+    rng, biases, (grid, log_p) = np.random.default_rng(1), windows(0, 2 * side, 3, 4), WAITING
+    chances = [special.softmax(log_p + bias(side * grid)) for bias in biases]
+    for _ in range(60):
+        drawn = [side * rng.choice(grid, 500, p=chance) for chance in chances]
+        runs = [ld.Run(1, 0, x, bias=bias) for x, bias in zip(drawn, biases, strict=True)]
+        scgf = ld.reweight(runs, check=False).scgf(side * np.array([0.8, 0.9]))
+        assert (abs(scgf.value - np.log([5, 10])) < 5 * scgf.error)[scgf.reliable].all()
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_an_event_that_ends_among_the_outermost_samples_lacks_what_is_unseen(side):
+    """Nearly all samples lie in it, but a twentieth of the law does not."""
+    values = np.sort(np.random.default_rng(1).normal(0, 0.4, 50_000))[::side]
+    run = ld.Run(1, 0, np.random.default_rng(2).permutation(values), bias=Umbrella(0, 5.25))
+    bounds = values[-15:-1]
+    tail = ld.reweight([run]).log_tail(**{"below" if side > 0 else "above": bounds})
+    miss = abs(tail.value - stats.norm.logcdf(side * bounds))
+    assert (miss < 3 * tail.error).all()
+
+
+@pytest.mark.parametrize(("name", "site"), [("above", 65), ("below", 35)])
+def test_a_tail_that_begins_on_the_last_site_before_a_wall(name, site):
+    values = np.random.default_rng(1).integers(35, 66, 50_000)
+    tail = ld.reweight([ld.Run(1, 0, values, bias=walled(35, 65)[0])]).log_tail(**{name: site})
+    assert tail.reason == "beyond the sampled range"
+
+
 def test_a_wall_beside_a_pole_hides_little():
     """S = exp(-x) for an exponential x with the mean 2, sampled evenly in x down to P = 1e-9."""
     knots, rng = np.exp(np.linspace(-40, 0, 801)), np.random.default_rng(1)
