@@ -128,6 +128,20 @@ def _memory_of(series: Floats, x: Floats) -> Memory:
     return Memory(series, g, of_distance if of_distance > CLEARLY * g else g)
 
 
+def spanned(series: Floats, g: float) -> float:
+    """How many autocorrelation times a series spans, if it seems to have that inefficiency.
+
+    A random walk has no such time, but about its own mean it seems to span up to twenty. How far
+    it diffuses in a short while sets a least g that is not deceived. That does not hold for a
+    smooth series, as from molecular dynamics, whose distance grows faster than a diffusion's.
+    """
+    if 0 < (lag := int(g / 4)) < len(series) / 2:
+        near, far = (np.mean((series[k:] - series[:-k]) ** 2) for k in (lag, 2 * lag))
+        if far < 2.8 * near:
+            g = max(g, lag * (4 * series.var() / near - 1))
+    return float(len(series) / g)
+
+
 def initial_sum(series: ArrayLike) -> float:
     """g from the first lags alone, by Geyer's initial monotone sequence.
 

@@ -12,11 +12,14 @@ from ldcore.quality.coupling import coupling
 from ldcore.quality.notice import ALL_RUNS, Kind, Notice, run_name
 from ldcore.quality.slopes import Pair, slope_scores
 from ldcore.runs import Run
-from ldcore.timeseries import statistical_inefficiency
+from ldcore.timeseries import spanned, statistical_inefficiency
 from ldcore.validation import Floats
 
 LONG_ENOUGH, TOO_SHORT = 50, 6
 """Autocorrelation times. A run under the first gets a remark, and under the second it is faulty."""
+
+TOO_SHORT_ALONE = 10
+"""The same for a series that no other bears out. A random walk passes 6 one time in ten."""
 
 TWINS = 0.3
 """The correlation between two runs from which on their errors are too small."""
@@ -46,14 +49,15 @@ def chain_notices(run: Run, group: list[Run], level: float) -> Iterator[Notice]:
         return
     if run.counts is not None:
         return
-    times = run.n_samples / run.inefficiency
     if message := _frozen_stretch(run.values, level):
         yield notice("frozen", message)
     elif not flat and (message := _drift(run, level)):
         yield notice("drift", message)
-    if times < LONG_ENOUGH:
-        message = _too_short("The run", run.n_samples, run.inefficiency)
-        yield notice("short", message, times < TOO_SHORT and run.inefficiency > 1 and not flat)
+    if run.n_samples < LONG_ENOUGH * run.inefficiency:
+        times = spanned(run._memory.series, run.inefficiency)
+        least = TOO_SHORT if len(group) > 1 else TOO_SHORT_ALONE
+        message = _too_short("The run", run.n_samples, times, least)
+        yield notice("short", message, times < least and run.inefficiency > 1 and not flat)
 
 
 def coupled_notices(runs: list[Run]) -> Iterator[Notice]:
@@ -62,15 +66,15 @@ def coupled_notices(runs: list[Run]) -> Iterator[Notice]:
     if times < LONG_ENOUGH:
         members = tuple(runs[k] for k in places)
         start = f"{len(members)} runs rise and fall together, as under replica exchange. Their sum"
-        message = _too_short(start, n := min(run.n_samples for run in members), n / times)
-        yield Notice(runs[0].size, ALL_RUNS, "short", message, members if times < TOO_SHORT else ())
+        message = _too_short(start, min(run.n_samples for run in members), times, TOO_SHORT_ALONE)
+        yield Notice(runs[0].size, ALL_RUNS, "short", message, members * (times < TOO_SHORT_ALONE))
 
 
-def _too_short(subject: str, n: int, g: float) -> str:
+def _too_short(subject: str, n: int, times: float, least: int) -> str:
     return (
-        f"{subject} is only {n / g:.3g} autocorrelation times long ({n} samples, time {g:.3g}). "
-        f"Under {LONG_ENOUGH}, its error bars may be too small, and under {TOO_SHORT} they mean "
-        "nothing. Run for longer."
+        f"{subject} is only {times:.3g} autocorrelation times long ({n} samples, time "
+        f"{n / times:.3g}). Under {LONG_ENOUGH}, its error bars may be too small, and under "
+        f"{least} they mean nothing. Run for longer."
     )
 
 

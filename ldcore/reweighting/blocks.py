@@ -15,6 +15,9 @@ from ldcore.validation import Floats
 MIN_STRETCHES = 3
 """An estimate that fewer independent stretches of the runs carry has no error to speak of."""
 
+STUDENT = 2.7
+"""An error from n blocks is widened by this over n, so that 1.96 of it hold the truth in 95%."""
+
 
 class Blocks:
     """The correlated runs r, cut into consecutive blocks b, with a histogram for each block.
@@ -25,11 +28,13 @@ class Blocks:
         runs: Their places k in the pool.
         groups: Those that ran side by side and acted on each other, and so have matching blocks.
             Any other run is a group of its own.
+        times: The memories that such runs span. Pass it on to a part of them, to cut that alike.
     """
 
-    def __init__(self, pool: Pool) -> None:
+    def __init__(self, pool: Pool, times: float = np.inf) -> None:
         memories = [run._memory for run in pool.runs]
         joint, self._stated_k = coupling(pool.runs), pool.stated_k
+        self.times = times if times < np.inf else joint.least
         slow = [k for k, memory in enumerate(memories) if memory.slowest > pool.stated_k[k]]
         self.runs = [*joint.members, *(k for k in slow if k not in joint.members)]
         self._g, count = [memories[k].slowest for k in self.runs], len(joint.members)
@@ -38,8 +43,9 @@ class Blocks:
         self._lengths: list[Floats] = []
         histograms = []
         for k, g in zip(self.runs, self._g, strict=True):
-            index = np.searchsorted(pool.value_u, memories[k].series).astype(np.int32)
-            bounds = block_bounds(len(index), joint.least if k in joint.members else len(index) / g)
+            series = joint.members.get(k, memories[k].series)
+            index = np.searchsorted(pool.value_u, series).astype(np.int32)
+            bounds = block_bounds(len(index), self.times if k in joint.members else len(index) / g)
             self._lengths.append(np.diff(bounds).astype(float))
             shape = (len(bounds) - 1, len(pool.value_u))
             histogram = sparse.csr_array((np.ones(len(index)), index, bounds), shape)
@@ -81,6 +87,14 @@ class Blocks:
                 inefficiency_t = self._inefficiency(r, own_t, sum_bt, square_rt[r])
                 factor_tk[:, self.runs[r]] = shared_t * inefficiency_t
         return factor_tk
+
+    def total(self, variance_tk: Floats) -> Floats:
+        """The sum over the runs. If it comes from few blocks it is widened, as by Student's t."""
+        total_t, scarcity_t = variance_tk.sum(axis=1), 0.0
+        for group in self.groups:
+            share_t = variance_tk[:, [self.runs[r] for r in group]].sum(axis=1) / (total_t + TINY)
+            scarcity_t += share_t**2 / len(self._lengths[group[0]])
+        return total_t * (1 + STUDENT * scarcity_t) ** 2
 
     def _inefficiency(self, r: int, actual_t: Floats, sum_bt: Floats, square_t: Floats) -> Floats:
         """The actual variance of the sum of h over run r, over what independent samples give."""

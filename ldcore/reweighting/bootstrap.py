@@ -35,5 +35,5 @@ def resample(runs: Iterable[Run], rng: np.random.Generator | int) -> list[Run]:
             length = 1 if g == 1 else max(1, min(int(5 * g), n // 4))
             starts = rng.integers(n, size=-(-n // length))
         index = np.add.outer(starts, np.arange(length)).ravel()[:n] % n
-        copies.append(replace(run, values=run._memory.series[index]))
+        copies.append(replace(run, values=joint.members.get(k, run._memory.series)[index]))
     return copies

@@ -13,6 +13,7 @@ from ldcore.exceptions import ConvergenceError, InputError
 from ldcore.quality.checks import Notice, check_size
 from ldcore.results import Estimate, Reasons, Result, join_reasons, reason_where, recorded
 from ldcore.reweighting import appendix, conditional, density, peaks, rims, support, verdict
+from ldcore.reweighting.blocks import Blocks
 from ldcore.reweighting.carriers import Average, Carriers, Evidence, Observable
 from ldcore.reweighting.influence import Influence, Terms
 from ldcore.reweighting.mixture import Pool, Tilt
@@ -513,6 +514,7 @@ class Ensemble(Result):
         if runs := [run for run in self.runs if run not in suspects]:
             with suppress(ConvergenceError):
                 sound = Ensemble([*runs, *self.left_out], self.reference_q, MAX_ITERATIONS, ())
+                sound._influence.blocks = Blocks(sound._pool, self._influence.blocks.times)
                 return sound._coarse(self._width) if self._width else sound
         return None
 

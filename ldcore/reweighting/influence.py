@@ -98,7 +98,7 @@ class Influence:
                     square_rt += more_rt
             variance_tk = (second_tk - first_tk**2 / self.pool.n_k).clip(min=0)
             variance_tk *= blocks.factors(sum_bt, square_rt)
-            variance_t[t] = variance_tk.sum(axis=1) + RIDGE * (lambda_tk**2).sum(axis=1)
+            variance_t[t] = blocks.total(variance_tk) + RIDGE * (lambda_tk**2).sum(axis=1)
         return variance_t
 
     def correlation(self, terms: Terms, count: int) -> Floats:

@@ -13,11 +13,11 @@ Q = np.arange(12) / 4
 
 
 @numba.njit
-def exchange(rng, rho=0.95, swaps=True):
-    x, values = Q + rng.normal(0, 1, len(Q)), np.empty((len(Q), 5000))
+def exchange(rng, rho=0.95, swaps=True, n=5000, every=1):
+    x, values = Q + rng.normal(0, 1, len(Q)), np.empty((len(Q), n))
     for t in range(values.shape[1]):
         x = Q + rho * (x - Q) + np.sqrt(1 - rho**2) * rng.normal(0, 1, len(Q))
-        for k in range(t % 2, (len(Q) - 1) * swaps, 2):
+        for k in range(t // every % 2, (len(Q) - 1) * (swaps and t % every == 0), 2):
             if np.log(rng.random()) < (Q[k] - Q[k + 1]) * (x[k + 1] - x[k]):
                 x[k], x[k + 1] = x[k + 1], x[k]
         values[:, t] = x
@@ -86,3 +86,21 @@ def test_swaps_do_not_hide_that_the_runs_are_short():
     assert any(
         "rise and fall together" in n.message for n in ld.check_runs(runs) if n.kind == "short"
     )
+
+
+@pytest.mark.parametrize("every", [1, 10])
+def test_swaps_show_in_runs_too_short_for_their_blocks_to_go_together(every):
+    """The replicas hardly move, so all runs share one frozen set of values."""
+    rng, passed = np.random.default_rng(1), 0
+    for _ in range(30):
+        runs = runs_of(exchange(rng, rho=0.9995, n=1000, every=every))
+        assert coupling(runs).members
+        passed += ld.reweight(runs).mean(1.5).reliable
+    assert passed < 4  # one random walk in seventy looks long enough
+
+
+def test_smooth_oscillations_are_not_taken_for_swaps():
+    rng = np.random.default_rng(1)
+    for _ in range(20):
+        phases = np.cumsum(rng.normal(0.3, 0.2, (len(Q), 5000)), axis=1)
+        assert not coupling(runs_of(3 * np.sin(phases + rng.uniform(0, 7, (len(Q), 1))))).members

@@ -96,3 +96,24 @@ def test_the_bootstrap_keeps_a_walker_together():
     runs = [ld.Run(1, 0, SERIES["8 walkers"](rng))]
     means = [ld.resample(runs, rng)[0].mean for _ in range(100)]
     assert np.std(means) == pytest.approx(np.sqrt(19 / 8000), rel=SIGMAS / np.sqrt(200))
+
+
+def test_a_random_walk_is_seldom_taken_for_a_long_enough_run():
+    rng = np.random.default_rng(1)
+    walks = [ld.Run(1, 0, np.cumsum(rng.normal(size=2000))) for _ in range(200)]
+    passed = sum(not any(n.is_fault for n in ld.check_runs([walk])) for walk in walks)
+    assert passed < 8  # by their inefficiency alone, about 14 would
+
+
+def test_the_bar_of_a_short_chain_allows_for_its_own_uncertainty():
+    rng, z = np.random.default_rng(1), []
+    for _ in range(1000):
+        run = ld.Run(1, 0, ar1(rng, 500, 0.94))  # 15 autocorrelation times
+        mean = ld.reweight([run], check=False).mean(0)
+        z.append(mean.value / mean.error)
+    assert abs(np.mean(np.abs(z) < 1.96) - 0.95) < SIGMAS * np.sqrt(0.05 * 0.95 / len(z))
+
+
+def test_a_smooth_oscillation_is_not_taken_for_a_random_walk():
+    phases = np.cumsum(np.random.default_rng(1).normal(0.05, 0.02, 1000))  # eight periods
+    assert not any(n.is_fault for n in ld.check_runs([ld.Run(1, 0, np.sin(phases))]))
