@@ -13,7 +13,7 @@ from ldcore.extrapolation.extrapolate import FormLike, extrapolate
 from ldcore.extrapolation.fit import Fit, widened
 from ldcore.extrapolation.peak import Peak
 from ldcore.extrapolation.process import Curve
-from ldcore.extrapolation.scaling import wrong_exponent
+from ldcore.extrapolation.scaling import is_stretched, wrong_exponent
 from ldcore.extrapolation.transitions import find_transitions, shares
 from ldcore.results import Estimate, Reasons, join_reasons, reason_where
 from ldcore.reweighting.density import NOT_SMOOTH
@@ -32,6 +32,9 @@ their own, as where the two tails differ in speed. So only the tails can deny a 
 UNSETTLED = 0.35
 """Beside a transition, this share of the step from the largest size to the limit is added to the
 error. A phase can converge more slowly than any of the forms, as that of many small components."""
+
+SLOWEST = "N^-1/3", "N^-1/4", DIVERGENT
+"""In a stretched tail, an approach as slow as these cannot be told from a fall to 0."""
 
 STILL_TO_COME = 1.5
 """`Curve.unsettled` for Psi and mu. Unlike ln P, they have no logarithm as a rule."""
@@ -88,13 +91,16 @@ class Survey:
 
         Psi may rightly be 0 on one side, so in q only both sides together count, as side 0.
         """
-        seen, at = [], self._telling[0]
+        seen, (at, values, _) = [], self._telling
+        is_slow = sum(found.get(name, 0) for name in SLOWEST) > 1 / 3
         for side in (-1, 1) if self.variable == "s" else (0,):
             on_side = (side * (at - self.origin) >= 0) & ~self._in_transition(at)
+            where = f"{'Above' if side > 0 else 'Below'} s = {self.origin:.3g}, ln P"
             if power := self._wrong_exponent(on_side):
-                where = f"{'Above' if side > 0 else 'Below'} s = {self.origin:.3g}, ln P"
                 what = where if side else "ln <exp(qS)>"
                 seen.append((side, f"{what} grows as the speed to the power {power:.2g}, not 1."))
+            elif side and is_slow and is_stretched(abs(at - self.origin)[on_side], values[on_side]):
+                seen.append((side, f"{where} flattens as N grows, as for heavy-tailed numbers."))
         if found.get(DIVERGENT, 0) > 0.5 and self.sound:
             seen.append((0, "The values keep drifting as the logarithm of the speed, to no limit."))
         return seen

@@ -53,3 +53,17 @@ def wrong_exponent(speeds: Floats, values_tk: Floats, errors_tk: Floats) -> floa
     wrong = (np.abs(late) > LEEWAY + 2 * error) & (late * early > 0)
     wrong &= np.abs(late) > 0.6 * np.abs(early)
     return 1 + float(np.median(late[wrong])) if wrong.sum() > max(2, 2 / 3 * len(wrong)) else None
+
+
+def is_stretched(distance_t: Floats, rate_tk: Floats) -> bool:
+    """Whether a tail is no lighter than an exponential one, and flattens as the size grows.
+
+    That is how a sum of heavy-tailed numbers approaches the rate 0, often too slowly for
+    `wrong_exponent`. The `distance_t` is from the typical s.
+    """
+    if len(distance_t) < 12:
+        return False
+    order, marks = np.argsort(distance_t), 0.95 * distance_t.max() * np.array([0.25, 0.5, 1])
+    first, last = (np.interp(marks, distance_t[order], rate_tk[order, k]) for k in (0, -1))
+    (_, at_first), (inner, outer) = np.diff([first, last]) / np.diff(marks)
+    return bool(0 < outer < min(1.11 * inner, 0.9 * at_first))

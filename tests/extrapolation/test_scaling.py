@@ -1,6 +1,6 @@
 """Speeds and scales other than N."""
 
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ import ldcore as ld
 from ldcore.extrapolation.limits import Survey
 from ldcore.reweighting.sizes import Sizes
 from tests.panel.literature import last_passage_rate
-from tests.panel.models import Lattice, coin_rate, coins
+from tests.panel.models import Lattice, coin_rate, coins, log_convolve
 from tests.statistics_helpers import assert_within_errors, gaussian_runs
 
 
@@ -63,6 +63,31 @@ def test_records_contradict_the_speed_n(estimator, sizes):
 def test_the_scgf_of_records_contradicts_the_speed_n_too(sizes):
     with pytest.warns(ld.LdcoreWarning, match="contradict the stated speed"):
         assert not ld.rate_via_scgf(flat_runs(records, sizes), [0.5]).reliable.any()
+
+
+def weibull_sums(shape):
+    """Runs for sums of N whole numbers with P(k) ~ exp(-k^shape), up to 8 N."""
+    rng, runs = np.random.default_rng(1), []
+    for n in 12, 18, 26, 38, 54, 76:
+        one = special.log_softmax(-(np.arange(8.0 * n) ** shape))
+        log_p = reduce(lambda a, b: log_convolve(a, b)[: len(b)], [one] * n)
+        counts = rng.multinomial(100_000, np.full(len(one), 1 / len(one)))
+        bias = ld.BiasCurve(np.arange(8.0 * n), -log_p)
+        runs.append(ld.Run(n, 0, bias.values, counts=counts, bias=bias))
+    return runs
+
+
+def test_a_stretched_tail_is_not_given_a_rate_at_the_speed_n():
+    with pytest.warns(ld.LdcoreWarning, match="flattens as N grows"):
+        assert not ld.rate_direct(weibull_sums(0.75), [3, 5, 7]).reliable.any()
+
+
+def test_an_exponential_tail_is():
+    s, ratio = np.array([3.0, 5, 7]), np.exp(-1)
+    exact = special.rel_entr(s, ratio * (1 + s)) + special.rel_entr(1, (1 - ratio) * (1 + s))
+    rate = ld.rate_direct(weibull_sums(1), s)
+    assert rate.reliable.all()
+    assert_within_errors(rate, exact)
 
 
 @pytest.mark.parametrize(("speed", "power"), [(1, r"(1\.9|2)"), (3, r"0\.6")])
