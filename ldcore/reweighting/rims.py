@@ -168,15 +168,17 @@ def _rim(
     """The rim from which the values u lead inward; None if the law itself ends there."""
     pool = mixture.pool
     end, spacing = pool.value_u[u[0]], step and pool.spacing
-    depth_u = (end - pool.value_u[u]) * outward % (pool.runs[0].period or np.inf) + spacing / 2
+    depth_u = (end - pool.value_u[u]) * outward % (pool.runs[0].period or np.inf)
+    gap = spacing or step and depth_u[1]  # irregular values are taken to go on as they end
+    depth_u += gap / 2
     visits_u = np.cumsum(pool.count_u[u]) * pool.visits / pool.n_k.sum()  # less rejected moves
     first, last = visits_u.searchsorted([RIM / 2, RIM]).clip(max=len(u) - 1)
-    span, in_outer_span = depth_u[last] + spacing / 2, visits_u[last]
+    span, in_outer_span = depth_u[last] + gap / 2, visits_u[last]
     in_next_span = visits_u[depth_u.searchsorted(2 * span, "right") - 1] - in_outer_span
     # Had the law gone on, each further span would hold this share of the samples of the one before.
     share = min(in_outer_span / max(in_next_span, 1), _passing(mixture, end, outward * span))
     would_be_seen = in_outer_span * share >= MISSED * (1 - share)  # by the geometric series
-    if (would_be_seen and not cut) or pool.is_impossible(end + outward * spacing):
+    if (would_be_seen and not cut) or pool.is_impossible(end + outward * gap):
         return None
 
     wanted = depth_u[first] + (depth_u[-1] - depth_u[first]) * np.geomspace(2e-3, 0.5, 9)
@@ -268,7 +270,7 @@ def _past_rim(tilt: Tilt, rim: Rim, log_tu: Floats) -> tuple[Floats, Floats]:
     """
     pool, t, depths = tilt.mixture.pool, np.arange(len(tilt.q_t)), rim.depths
     spread_t = np.sqrt((tilt.average(pool.x_u**2) - tilt.mean_t**2).clip(min=1e-100))
-    spread_t = spread_t.clip(min=pool.spacing)  # an event may hold only the last site
+    spread_t = spread_t.clip(min=np.ptp(depths[:2]) or pool.spacing)  # an event may hold one value
     log_tj = log_tu + rim.log_p
     j = depths.searchsorted(depths[0] + np.maximum(spread_t / 2, depths[0]), "right")
     near_far = np.array([j, j + 2]).clip(max=len(depths) - 1)

@@ -130,11 +130,12 @@ def test_an_event_that_ends_among_the_outermost_samples_lacks_what_is_unseen(sid
     assert (miss < 3 * tail.error).all()
 
 
-@pytest.mark.parametrize(("name", "site"), [("above", 65), ("below", 35)])
-def test_a_tail_that_begins_on_the_last_site_before_a_wall(name, site):
-    values = np.random.default_rng(1).integers(35, 66, 50_000)
-    tail = ld.reweight([ld.Run(1, 0, values, bias=walled(35, 65)[0])]).log_tail(**{name: site})
-    assert tail.reason == "beyond the sampled range"
+@pytest.mark.parametrize("sites", [HEADS[35:66], np.log(HEADS[35:66])], ids=["even", "uneven"])
+def test_a_tail_that_begins_on_the_last_site_before_a_wall(sites):
+    values = np.random.default_rng(1).choice(sites, 50_000)
+    ensemble = ld.reweight([ld.Run(1, 0, values, bias=BiasCurve(sites, -LOG_HEADS[35:66]))])
+    for tail in ensemble.log_tail(above=sites[-1]), ensemble.log_tail(below=sites[0]):
+        assert tail.reason == "beyond the sampled range"
 
 
 def test_a_wall_beside_a_pole_hides_little():
