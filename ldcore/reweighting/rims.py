@@ -169,7 +169,7 @@ def _rim(
     pool = mixture.pool
     end, spacing = pool.value_u[u[0]], step and pool.spacing
     depth_u = (end - pool.value_u[u]) * outward % (pool.runs[0].period or np.inf)
-    gap = spacing or step and depth_u[1]  # irregular values are taken to go on as they end
+    gap = pool.spacing or step and np.diff(depth_u[:8]).max()  # how far off the next may lie
     depth_u += gap / 2
     visits_u = np.cumsum(pool.count_u[u]) * pool.visits / pool.n_k.sum()  # less rejected moves
     first, last = visits_u.searchsorted([RIM / 2, RIM]).clip(max=len(u) - 1)
@@ -196,9 +196,11 @@ def _rim(
     if not known.any():
         return None
     error = np.sqrt(pool.repeats * local.terms_tu.power(2) @ pool.count_u)[known][0]
-    chosen, outer_u = chosen[known], np.zeros(len(u))
+    chosen, log_p, outer_u = chosen[known], log_p[known], np.zeros(len(u))
+    if len(three := depth_u[chosen[:3]]) == 3:  # teeth make the slope as uncertain as noise does
+        error = np.hypot(error, log_p[1] - np.interp(three[1], three[::2], log_p[:3:2]))
     outer_u[u[: max(visits_u.searchsorted(visits_u[-1] / 10), last) + 1]] = 1
-    return Rim(end, room, depth_u[chosen], u[chosen], log_p[known], error, outer_u)
+    return Rim(end, room, depth_u[chosen], u[chosen], log_p, error, outer_u)
 
 
 def _passing(mixture: Mixture, end: float, distance: float) -> float:

@@ -138,6 +138,19 @@ def test_a_tail_that_begins_on_the_last_site_before_a_wall(sites):
         assert tail.reason == "beyond the sampled range"
 
 
+@pytest.mark.parametrize(
+    ("sites", "teeth"), [(HEADS, 2.5), (np.log1p(HEADS), 0), (HEADS + np.sin(HEADS) / 3, 0)]
+)
+def test_walls_hide_the_rest_of_an_uneven_law_too(sites, teeth):
+    log_p = special.log_softmax(LOG_HEADS - teeth * (HEADS % 2))
+    bias = BiasCurve(sites[39:62], -LOG_HEADS[39:62])
+    q = np.linspace(-1.2, 1.2, 24) / (sites[51] - sites[49]) * 2
+    chances = special.softmax(log_p + bias(sites))
+    run = ld.Run(1, 0, np.random.default_rng(1).choice(sites, 30_000, p=chances), bias=bias)
+    mean, exact = ld.reweight([run]).mean(q), special.softmax(log_p + np.outer(q, sites), 1) @ sites
+    assert (abs(mean.value - exact) < 4 * mean.error)[mean.reliable].all()
+
+
 def test_a_wall_beside_a_pole_hides_little():
     """S = exp(-x) for an exponential x with the mean 2, sampled evenly in x down to P = 1e-9."""
     knots, rng = np.exp(np.linspace(-40, 0, 801)), np.random.default_rng(1)
