@@ -121,12 +121,13 @@ class Carriers(Tilt):
         """The relative effect of one more independent sample off the observable's usual value.
 
         If it has one, such as the 1 of a likely event, the few other samples understate the error.
+        That value is looked for on both sides of the observable's first and last change.
         """
         changes, memory = np.flatnonzero(np.diff(o_u)), self.mixture.inefficiency_at
         if not changes.size:  # the next sample might have been the first to differ
             return support.edge_weight(self, self.evidence.step) * max(memory(0), memory(-1))
-        effect_t = np.zeros(len(self.q_t))
-        for u, other in (pair for i in {*changes[[0, -1]]} for pair in ((i, i + 1), (i + 1, i))):
+        effect_t, before = np.zeros(len(self.q_t)), np.unique(changes[[0, -1]])
+        for u, other in zip([*before, *before + 1], [*before + 1, *before], strict=True):
             if o_u[u] and (is_usual_t := self.average(o_u == o_u[u]) > 0.5).any():
                 jump = memory(u) * abs(o_u[other] / o_u[u] - 1)
                 effect_t += is_usual_t * jump * carriers.weights(slice(u, u + 1))[:, 0]
