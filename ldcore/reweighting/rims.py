@@ -167,7 +167,7 @@ def _rim(
 ) -> Rim | None:
     """The rim from which the values u lead inward; None if the law itself ends there."""
     pool = mixture.pool
-    end, spacing = pool.value_u[u[0]], step and pool.spacing
+    end, is_lattice = pool.value_u[u[0]], bool(step and pool.spacing)
     depth_u = (end - pool.value_u[u]) * outward % (pool.runs[0].period or np.inf)
     gap = pool.spacing or step and np.diff(depth_u[:8]).max()  # how far off the next may lie
     depth_u += gap / 2
@@ -186,9 +186,9 @@ def _rim(
     values = pool.value_u[u[chosen]]
     # Thinly filled sites of a lattice are smoothed over, if the biases are defined between them.
     is_smooth = all(isinstance(run.bias, Umbrella | BiasCurve | None) for run in pool.runs)
-    local = local_density(mixture, values, 0 if is_smooth and spacing and first > 3 else step)
+    local = local_density(mixture, values, 0 if is_smooth and is_lattice and first > 3 else step)
     log_p = local.log_t
-    if step and not spacing:  # irregular values, whose probabilities are no density
+    if step and not is_lattice:  # irregular values, whose probabilities are no density
         log_p -= np.log(np.gradient(pool.value_u)[u[chosen]])
     known = np.abs(log_p) < 1e100  # neither unsampled nor behind a wall
     if (fitted := known & (local.count_t > 1)).sum() > 2:  # a sticky chain leaves few
