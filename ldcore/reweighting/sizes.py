@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 Quantity = Literal["log_distribution", "scgf", "mean"]
 
+BINS = 15
+"""So many evenly spaced values of s, the same at every size, are taken for bins or for rounding."""
+
 
 def default_biases(ensembles: Iterable["Ensemble"], count: int = 60) -> Floats:
     """Every sampled q, and evenly spaced ones between neighbours, to make at least `count`.
@@ -204,6 +207,7 @@ class Sizes:
         """Where the laws of the sizes cannot be compared, as they are not counted in one way."""
         first, last = self.ensembles[0], self.ensembles[-1]
         is_coarse = _spacing(last) / self.scales[-1] > 0.99 * _spacing(first) / self.scales[0] > 0
+        is_coarse &= len(last._pool.value_u) < BINS
         sites = (values - ensemble.sampled_range[0]) / (_spacing(ensemble) or 1)
         # A lattice that grows with the scale never comes closer to an s between its sites.
         is_between = is_coarse & (first is not last) & (np.abs(sites - np.rint(sites)) > 0.02)

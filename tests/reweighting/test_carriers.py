@@ -169,6 +169,19 @@ def test_a_lattice_that_grows_with_the_size_has_no_limit_between_its_sites():
     assert rate.reliable.tolist() == [True, False] and "between" in rate.reason[1]
 
 
+@pytest.mark.parametrize("as_histogram", [True, False])
+def test_bins_that_are_the_same_in_s_at_every_size_give_a_limit(as_histogram):
+    rng, runs, s = np.random.default_rng(1), [], np.array([0.71, 1.09, 1.53])
+    for n in (20, 30, 50, 80, 120):
+        for q in np.linspace(-0.6, 0.5, 12):
+            values = n * np.round(rng.gamma(n, 1 / (1 - q), 3000) / n * 50) / 50
+            values, counts = ld.runs.tally(values) if as_histogram else (values, None)
+            runs.append(ld.Run(n, q, values, counts=counts))
+    rate = ld.rate_direct(runs, s)
+    assert rate.reliable.all()
+    assert_within_errors(rate, s - 1 - np.log(s))
+
+
 def test_probabilities_and_densities_are_not_extrapolated_together(monkeypatch):
     rng = np.random.default_rng(1)
     heads = {n: rng.binomial(n**2, 0.5, 1500) for n in (20, 40, 80, 2000)}
