@@ -173,7 +173,7 @@ def _mean(
     origin, unit = g_j[0], np.ptp(g_j)
     fitted_p = fit_pj @ (g_j := (g_j - origin) / unit)
     residual_j = g_j - powers_jp @ fitted_p
-    variance, reason = _variance(fit_pj[0], residual_j, kept.run_j[j])
+    variance, reason = _variance(fit_pj[0], residual_j, kept.run_j[j], _spread_out(g_j, weight_j))
     if width < np.inf:
         variance += (fitted_p[1] * centre_error / width) ** 2
         variance += 0 if kept.side else _misfit(residual_j, value_j - at, kept.rounding)
@@ -190,7 +190,16 @@ def _mean_in_event(kept: Kept, at: float, log_p: float, guess: float) -> tuple[f
     return guess + size * mean.factor_t[0], size * mean.error_t[0]
 
 
-def _variance(share_j: Floats, residual_j: Floats, run_j: np.ndarray) -> tuple[float, str]:
+def _spread_out(g_j: Floats, weight_j: Floats) -> float:
+    """The share of the weight on which g leaves its median: for a rare indicator, its mean."""
+    order = np.argsort(g_j)
+    away_j = np.abs(g_j - g_j[order[weight_j[order].cumsum().searchsorted(weight_j.sum() / 2)]])
+    return (weight_j @ away_j) ** 2 / (weight_j @ away_j**2) / weight_j.sum()
+
+
+def _variance(
+    share_j: Floats, residual_j: Floats, run_j: np.ndarray, spread_out: float
+) -> tuple[float, str]:
     """The variance of sum(share g), and what speaks against it.
 
     The memory is that of g, along all chains end to end, so that chains which differ look like a
@@ -204,6 +213,7 @@ def _variance(share_j: Floats, residual_j: Floats, run_j: np.ndarray) -> tuple[f
     memory = max(statistical_inefficiency(term_j), block_b @ block_b / (0.9 * plain))
     within_j = term_j - (sum_k / np.bincount(run_j).clip(min=1))[run_j]
     varying = plain**2 / (term_j**4).sum()  # for an indicator, how often it was 1
+    varying = min(varying, spread_out * independent / memory)
     doubts = {
         "the chains disagree on g": sum_k @ sum_k > 6 * plain * statistical_inefficiency(within_j),
         FEW: independent < ENOUGH,

@@ -199,7 +199,8 @@ def flat_tasks(
 
 def _checked_sizes(model: Model, sizes: ArrayLike) -> list[int]:
     if not isinstance(model, Model):
-        raise InputError(f"model must be a model such as ErdosRenyi(c=2), got {model!r}.")
+        kinds = "ErdosRenyi(c=2) or, for a function f, models.FunctionModel(f)"
+        raise InputError(f"model must be a model such as {kinds}. Got {model!r}.")
     checked = size_list(sizes)
     for size in checked:
         model.check_size(size)

@@ -129,6 +129,16 @@ def test_a_rare_indicator_is_never_a_reliable_zero(waits):
     assert "only a few states" in once.reason
 
 
+def test_an_indicator_that_shows_only_in_states_of_little_weight_is_flagged():
+    """Most of its mean comes from the states near the bound, where it is too rare to be seen."""
+    rng = np.random.default_rng(6)
+    draws = {q: rng.exponential(1 / (1 - q), (1000, 10)) for q in (0.0, 0.3, 0.5, 0.65, 0.75)}
+    sticky = {q: x.repeat(4, axis=0) for q, x in draws.items()}
+    ensemble = ld.reweight([run_of(q, x.sum(axis=1), x) for q, x in sticky.items()])
+    rare = ensemble.given(lambda x: x[0] > 10, above=[5, 10, 40])
+    assert ["only a few states" in reason for reason in rare.reason] == [True, True, False]
+
+
 def test_what_was_not_reached_or_not_kept_is_flagged(waits, graphs):
     assert waits.given(np.max, 500).reason == "unsampled"
     assert "impossible" in graphs.given(len, above=21).reason
