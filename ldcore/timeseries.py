@@ -14,6 +14,9 @@ WAVES = 4 ** np.arange(1, 8)
 BY_CHANCE = special.gammainccinv(WAVES, 1e-4) / WAVES
 """The factor by which chance may raise each of those averages."""
 
+SUSPECT = np.r_[special.gammainccinv(WAVES[:2], 0.002) / WAVES[:2], BY_CHANCE[2:]]
+"""A lower bar, from which on a series is no longer trusted to be independent."""
+
 TINY = np.finfo(float).tiny
 
 CLEARLY = 1.3
@@ -33,7 +36,8 @@ class Memory(NamedTuple):
     Attributes:
         series: The samples. If walkers took turns, they now come one walker after the other.
         inefficiency: How many of the samples are worth one independent sample.
-        slowest: The same for their distance from the mean, or for a tail, if that is more.
+        slowest: The same for their distance from the mean, for a tail, or for a slow mode that is
+            only suspected, if that is more.
     """
 
     series: Floats
@@ -125,7 +129,9 @@ def _memory_of(series: Floats, x: Floats) -> Memory:
         if (of_walkers := _checked_sum(x[order])) > CLEARLY * _sum_of_pairs(rho):
             series, x, g = series[order], x[order], max(g, of_walkers)
     of_distance = _checked_sum(_distance(x))
-    return Memory(series, g, of_distance if of_distance > CLEARLY * g else g)
+    slowest = of_distance if of_distance > CLEARLY * g else g
+    suspected = _checked_sum(x, limits=SUSPECT) if slowest < 2 else 1.0
+    return Memory(series, g, max(slowest, suspected))
 
 
 def spanned(series: Floats, g: float) -> float:
@@ -156,13 +162,13 @@ def _sum_of_pairs(rho: Floats) -> float:
     return float(g) if g > 1 and (rho[1] > 2.5 * noise or g > 1 + 10 * noise) else 1.0
 
 
-def _checked_sum(x: Floats, rho: Floats | None = None) -> float:
+def _checked_sum(x: Floats, rho: Floats | None = None, limits: Floats = BY_CHANCE) -> float:
     """`initial_sum`, unless the longest waves are too strong for it. Their power is g."""
     if x.min() == x.max():
         return 1.0
     g = initial_sum(x) if rho is None else _sum_of_pairs(rho)
     strength = _long_waves(_power(x))
-    return float(strength[strength > g * BY_CHANCE[: len(strength)]].max(initial=g))
+    return float(strength[strength > g * limits[: len(strength)]].max(initial=g))
 
 
 def _power(x: Floats) -> Floats:
@@ -192,7 +198,7 @@ def _is_plainly_independent(x: Floats) -> np.ndarray:
     strength, covariance = _long_waves(power), np.fft.irfft(power[0])
     lags, noise = covariance[..., 1:], covariance[..., 0] / x.shape[-1] ** 0.5
     no_lag = (lags[..., 0] <= 2.4 * noise) & (lags.max(axis=-1) <= 4.5 * noise)
-    return no_lag & (strength < BY_CHANCE[: strength.shape[-1]]).all(axis=(0, -1))
+    return no_lag & (strength < SUSPECT[: strength.shape[-1]]).all(axis=(0, -1))
 
 
 def _distance(x: Floats) -> Floats:

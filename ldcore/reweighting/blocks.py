@@ -4,8 +4,10 @@ The blocks give the true scatter of any sum over a run, and show how many separa
 runs an estimate rests on.
 """
 
+from functools import cache
+
 import numpy as np
-from scipy import sparse
+from scipy import fft, sparse, special
 
 from ldcore.quality.coupling import coupling
 from ldcore.reweighting.mixture import Pool, Tilt
@@ -17,6 +19,10 @@ MIN_STRETCHES = 3
 
 STUDENT = 2.7
 """An error from n blocks is widened by this over n, so that 1.96 of it hold the truth in 95%."""
+
+SLOW_MODE, SPANS, RISES = 0.3, 2.0 ** np.arange(2, 10), 3.0 ** np.arange(7)
+"""The prior chance that a run has a mode slower than its blocks, how many of that mode's times the
+run may span, and how many times the variance of the rest the mode may add to a long sum."""
 
 
 class Blocks:
@@ -79,9 +85,9 @@ class Blocks:
         factor_tk = np.tile(self._stated_k, (sum_bt.shape[1], 1))
         for group in self.groups:
             excess_rbt = np.array([self.excess(r, sum_bt) for r in group])
-            own_rt, shared_t = np.array(list(map(_checked_variance, excess_rbt))), 1.0
+            own_rt, shared_t = np.array(list(map(variance_of_sum, excess_rbt))), 1.0
             if len(group) > 1:
-                joint_t = _checked_variance(excess_rbt.sum(axis=0))
+                joint_t = variance_of_sum(excess_rbt.sum(axis=0))
                 shared_t = (joint_t / (own_rt.sum(axis=0) + TINY)).clip(min=1)
             for r, own_t in zip(group, own_rt, strict=True):
                 inefficiency_t = self._inefficiency(r, own_t, sum_bt, square_rt[r])
@@ -122,18 +128,30 @@ class Blocks:
             return (abs(terms_tu) @ count_u) ** 2 / square_t
 
 
-def _checked_variance(excess_bt: Floats) -> Floats:
-    """That of the sum, also from ever longer blocks, which count if they show clearly more."""
-    actual_t = shortest_t = _variance_of_sum(excess_bt)
-    while len(excess_bt) >= 40:
-        excess_bt = np.add.reduceat(excess_bt, np.arange(0, len(excess_bt), 4))
-        longer_t = _variance_of_sum(excess_bt)
-        is_more_t = longer_t > shortest_t * (1 + 6 / np.sqrt(len(excess_bt)))
-        actual_t = np.maximum(actual_t, longer_t * is_more_t)
-    return actual_t
+def variance_of_sum(excess_bt: Floats) -> Floats:
+    """The variance of the sum over blocks, from the power of their waves.
+
+    It is the power at frequency zero. A weak mode that is slower than the blocks can make most of
+    it, and shows only in the few longest waves. So it is averaged over `_spectra` with and without
+    such a mode, each weighted by how well it explains the waves.
+    """
+    spectrum_mw, log_prior_m = _spectra(count := len(excess_bt))
+    power_wt = fft.dct(excess_bt, axis=0, norm="ortho")[1:] ** 2
+    level_mt = 1 / spectrum_mw[:, 1:] @ power_wt / (count - 1) + TINY
+    weight_mt = special.softmax(log_prior_m[:, None] - (count - 1) / 2 * np.log(level_mt), axis=0)
+    return count * (spectrum_mw[:, 0] @ (weight_mt * level_mt))
 
 
-def _variance_of_sum(excess_bt: Floats) -> Floats:
-    """From blocks that are so long that only neighbours are correlated."""
-    neighbours_t = (excess_bt[1:] * excess_bt[:-1]).sum(axis=0).clip(min=0)
-    return ((excess_bt**2).sum(axis=0) + 2 * neighbours_t) / (1 - 2 / len(excess_bt))
+@cache
+def _spectra(count: int) -> tuple[Floats, Floats]:
+    """The power of each wave w in each model m, and the part of its log weight that is fixed.
+
+    The first model is white noise. The others add a mode that forgets exponentially.
+    """
+    kept_m = np.exp(-SPANS[4 * count > SPANS, None] / count)
+    waves = np.cos(np.pi * np.arange(count) / count)
+    mode_mw = (1 - kept_m) ** 2 / (1 - 2 * kept_m * waves + kept_m**2)
+    spectrum_mw = np.vstack([np.ones(count), *(1 + rise * mode_mw for rise in RISES)])
+    others = len(spectrum_mw) - 1
+    prior_m = np.r_[1 - SLOW_MODE, np.full(others, SLOW_MODE / others)]
+    return spectrum_mw, np.log(prior_m) - np.log(spectrum_mw[:, 1:]).sum(axis=1) / 2

@@ -18,6 +18,7 @@ from tests.benchmarks import (
     one_tail,
     peaks,
     second_way,
+    slow_modes,
     valleys,
     verdicts,
 )
@@ -167,6 +168,10 @@ def ways():
     print(second_way.run())
 
 
+def slow():
+    print(slow_modes.run())
+
+
 def rims():
     print(designs.run())
 
@@ -177,7 +182,7 @@ def checks():
 
 if __name__ == "__main__":
     every = panel, chains, more, counts, shapes, hops, ways, graphs, edge, transform, binomial
-    every += bars, rims, tails, given, checks
+    every += bars, slow, rims, tails, given, checks
     tables = {table.__name__: table for table in every}
     for name in sys.argv[1:] or tables:
         tables[name]()
