@@ -165,6 +165,7 @@ def _mean(
     if not np.ptp(g_j):
         return g_j[0], np.inf, f"g is the same in all {len(j)} states: other values may be rare"
     width = np.ptp(value_j) if np.ptp(value_j) > 2 * kept.rounding else np.inf
+    is_fixed = not kept.side and len(j) >= ENOUGH and _is_function((value_j - at) / width, g_j)
     if kept.side and width < np.inf:
         centre, centre_error = _mean_in_event(kept, at, log_p, np.average(value_j, None, weight_j))
     powers_jp = np.vander((value_j - centre) / width, 2 if kept.side else 3, increasing=True)
@@ -177,8 +178,16 @@ def _mean(
     if width < np.inf:
         variance += (fitted_p[1] * centre_error / width) ** 2
         variance += 0 if kept.side else _misfit(residual_j, value_j - at, kept.rounding)
+    if is_fixed:
+        variance, reason = np.inf, f"S fixes g in all {len(j)} states: exceptions may be rare"
     reason = "; ".join(filter(None, (doubt, reason)))
     return origin + unit * fitted_p[0], unit * variance**0.5, reason
+
+
+def _is_function(x_j: Floats, g_j: Floats) -> bool:
+    """Whether g lies on a smooth curve, with no scatter about it."""
+    powers_jp, g_j = np.vander(x_j, 7), (g_j - g_j[0]) / np.ptp(g_j)
+    return bool(np.abs(powers_jp @ np.linalg.lstsq(powers_jp, g_j)[0] - g_j).max() < 1e-6)
 
 
 def _mean_in_event(kept: Kept, at: float, log_p: float, guess: float) -> tuple[float, float]:
@@ -206,8 +215,8 @@ def _variance(
     slow one. Long blocks check it. Student's factor allows for a variance from few states.
     """
     term_j, independent = share_j * residual_j, 1 / (share_j @ share_j)
-    if np.abs(residual_j).max() < 1e-9:  # g is a function of S, or the fit has no states to spare
-        return 1e-18, "" if independent >= ENOUGH else FEW
+    if np.abs(residual_j).max() < 1e-9:  # allow for one more state, with g off by its range
+        return independent**-2, "" if independent >= ENOUGH else FEW
     plain, sum_k = term_j @ term_j, np.bincount(run_j, term_j)
     block_b = np.array([block.sum() for block in np.array_split(term_j, 10)])
     memory = max(statistical_inefficiency(term_j), block_b @ block_b / (0.9 * plain))

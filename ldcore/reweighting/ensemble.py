@@ -419,8 +419,8 @@ class Ensemble(Result):
         than 20 have exactly that S, a parabola through the nearest states gives the mean at S
         itself, which takes that mean to be smooth. The error allows for the chains' memory of g,
         and for chains that differ. A point is flagged if its states are too few, or worth fewer
-        than ten independent ones, or if g hardly ever varies among them. If g never varies, the
-        error is infinite.
+        than ten independent ones, or if g hardly ever varies among them. If g never varies, or at
+        one S is a function of S in all the states, the error is infinite.
 
         Args:
             g: A function of a state, as `examples` gives them, that returns one number.

@@ -88,7 +88,8 @@ def test_the_second_component_is_the_largest_of_the_rest(graphs):
 
 
 def test_the_width_of_the_neighbourhood_does_not_bias_the_mean(waits):
-    mean = waits.given(lambda x: np.log(x.sum()), at := np.array([2.6, 4, 10, 35, 45]))
+    at = np.array([2.6, 4, 10, 35, 45])
+    mean = waits.given(lambda x: np.log(x.sum()) + 1e-3 * np.sign(x[0] - x[1]), at)
     assert (np.abs(mean.value - np.log(at)) < 3 * mean.error).all()  # at the thin ends too
     assert (mean.error[1:4] < 0.001).all() and mean.reliable[1:4].all()
 
@@ -137,6 +138,13 @@ def test_an_indicator_that_shows_only_in_states_of_little_weight_is_flagged():
     ensemble = ld.reweight([run_of(q, x.sum(axis=1), x) for q, x in sticky.items()])
     rare = ensemble.given(lambda x: x[0] > 10, above=[5, 10, 40])
     assert ["only a few states" in reason for reason in rare.reason] == [True, True, False]
+
+
+@pytest.mark.parametrize("shape", [np.positive, np.sqrt])
+def test_a_g_that_s_fixes_in_all_the_states_may_have_rare_exceptions(waits, shape):
+    capped = waits.given(lambda x: shape(x.clip(max=8).sum()), S=10)
+    assert capped.error == np.inf and "S fixes g" in capped.reason
+    assert waits.given(np.sum, above=20).reliable
 
 
 def test_what_was_not_reached_or_not_kept_is_flagged(waits, graphs):
@@ -228,6 +236,4 @@ def test_between_two_crowded_sites_examples_are_the_nearest_and_means_are_interp
     runs = ld.simulate_flat(ld.models.Binomial(c=0), [5], 50_000, cache=False, n_jobs=1)
     ensemble = ld.reweight(runs)
     assert {days.sum() for days in ensemble.examples(10, S=2.4)} == {2}
-    wet = ensemble.given(np.sum, S=2.4)
-    assert wet.reliable
-    assert wet.value == pytest.approx(2.4)
+    assert_near(ensemble.given(lambda days: days[:4].sum(), S=2.4), 0.8 * 2.4, 0.03)
