@@ -79,7 +79,8 @@ class Pool:
         """The range of S that each site stands for.
 
         That is the `spacing`. But numbers that were printed to so many significant digits lie ten
-        times as far apart beyond each power of ten.
+        times as far apart beyond each power of ten. And the two ends of an angle, such as -180 and
+        180, share what is left of the circle.
         """
         size_u, width = np.abs(self.value_u), self.spacing
         if not width:
@@ -91,6 +92,8 @@ class Pool:
             if beyond_u.sum() >= 5 and is_round_u[beyond_u].all() and not is_round_u.all():
                 width_u[size_u == power], width_u[beyond_u] = 5.5 * width, 10 * width
                 width *= 10
+        if (left := (self.runs[0].period or np.inf) - np.ptp(self.value_u)) < width:
+            width_u[[0, -1]] = (width + left) / 2
         return width_u
 
     @cached_property

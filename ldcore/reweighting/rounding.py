@@ -79,17 +79,26 @@ class Rounding:
         if not self._histograms or self._is_exact:
             return reason_where(shift_t > 0, WIDE)
         value_u = self._influence.pool.value_u
-        width = np.median(np.diff(self._histograms[0].values))
-        at = value_u + width * np.linspace(-0.49, 0.49, 15)[:, None]
+        at = value_u + self._width_u * np.linspace(-0.49, 0.49, 15)[:, None]
         with np.errstate(all="ignore"):
             o_ju = np.array([observable(row) for row in at], dtype=float)
-            jumps = (o_ju[0, 1:] - o_ju[-1, :-1]) * (np.diff(value_u) < 1.5 * width)
+            jumps = (o_ju[0, 1:] - o_ju[-1, :-1]) * (np.diff(value_u) < 1.5 * self._width_u[1:])
             changes = np.abs((o_ju - o_ju[7]).mean(axis=0)), np.diff(np.r_[0, jumps, 0]) / 24
             for change_u in filter(np.any, np.nan_to_num(changes, posinf=0, neginf=0)):
                 carriers = Tilt(tilt.mixture, tilt.q_t, np.log(np.abs(change_u)))
                 size_t = np.exp(carriers.log_z_t - tilt.log_z_t - mean.log_size_t)
                 shift_t += size_t * np.abs(carriers.average(np.sign(change_u)))
         return reason_where(shift_t > mean.error_t, WIDE)
+
+    @cached_property
+    def _width_u(self) -> Floats:
+        """Of each bin, by its nearest neighbour in any one histogram; 0 for other values."""
+        value_u = self._influence.pool.value_u
+        width_u = np.full(len(value_u), np.inf)
+        for run in self._histograms:
+            u = value_u.searchsorted(run.values)
+            np.minimum.at(width_u, np.r_[u[1:], u[:-1]], np.tile(np.diff(run.values), 2))
+        return np.nan_to_num(width_u, posinf=0)
 
     @cached_property
     def _changes(self) -> tuple[Floats, Floats]:

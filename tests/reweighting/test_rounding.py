@@ -131,3 +131,23 @@ def test_a_steep_tail_from_the_edge_of_a_bin(width, is_fine, side):
     tail = ld.reweight(runs).log_tail(**{"above" if side > 0 else "below": side * 8})
     assert tail.reason == ("" if is_fine else "the bins are too wide")
     assert (abs(tail.value - stats.norm.logsf(8)) < 4 * tail.error) == is_fine
+
+
+def test_a_bound_inside_a_wide_bin_is_flagged_though_most_bins_are_narrow():
+    rng, edges = np.random.default_rng(1), np.geomspace(0.1, 200, 400)
+    draws = {q: rng.gamma(10, 1 / (1 - q), 50_000) for q in (-3, -1.5, -0.6, 0, 0.3, 0.5, 0.65)}
+    centres = (edges[1:] + edges[:-1]) / 2
+    runs = [ld.Run(10, q, centres, counts=np.histogram(x, edges)[0]) for q, x in draws.items()]
+    assert set(ld.reweight(runs).log_tail(above=[25, 30, 35]).reason) == {"the bins are too wide"}
+
+
+@pytest.mark.parametrize(("period", "decimals"), [(360, 0), (2 * np.pi, 1)])
+def test_the_two_ends_of_a_rounded_angle_share_the_seam(period, decimals):
+    rng, runs = np.random.default_rng(1), []
+    for center in period * np.arange(-6, 6) / 12:
+        values = (rng.normal(center, period / 16, 20_000) + period / 2) % period - period / 2
+        window = ld.Umbrella(center, (16 / period) ** 2, period)
+        runs.append(ld.Run(1, 0, values.round(decimals), bias=window))
+    ensemble = ld.reweight(runs)
+    law = ensemble.log_distribution(ensemble.sampled_range)
+    assert (np.abs(law.value + np.log(period)) < 4 * law.error).all() and law.error.max() < 0.1
