@@ -20,7 +20,7 @@ from ldcore.runs import Run, by_size
 from ldcore.sampling.flat import MIN_ROUND_TRIPS
 from ldcore.sampling.learning import Stop
 from ldcore.sampling.progress import LONG, announcer, roughly
-from ldcore.sampling.rounds import CUT, TRAPPED, LadderRounds, Rounds
+from ldcore.sampling.rounds import APART, CUT, TRAPPED, LadderRounds, Rounds
 from ldcore.sampling.snapshot import Snapshot, is_users_own
 from ldcore.sampling.tails import ExploreTask, chain_type, default_calls
 from ldcore.sampling.workers import CacheOption, Resources
@@ -259,7 +259,7 @@ class _Job:
         value, error = float(found.value), float(found.error)
         doubts = [str(found.reason), rounds.doubt]
         doubts.append(missed := rounds.missed(runs, is_sound=not any(doubts)))
-        if TRAPPED in doubts:  # the round that showed it need not be among them
+        if TRAPPED in doubts or APART in doubts:  # the round that showed it need not be among them
             runs = tuple(replace(run, equilibrated=False) for run in runs)
         calls = rounds.calls + sum(run.calls for run in self.given)
         tail = replace(self.tail, reason="; ".join(filter(None, doubts)), calls=calls, runs=runs)

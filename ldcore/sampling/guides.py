@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from ldcore.models import FunctionModel
+from ldcore.models import FunctionModel, MoveModel
 from ldcore.models.protocols import LatticeChain, WeightedChain
 from ldcore.runs import BiasCurve, Run
 from ldcore.sampling import ladder
@@ -158,7 +158,9 @@ def settle(
 ) -> list[Outcome]:
     """What the chains of each guide can vouch for. That ends where `search` finds a second way.
 
-    If a typical S is out of their reach, even the total probability at that size is unknown.
+    If a typical S is out of their reach, even the total probability at that size is unknown. So it
+    is if a `MoveModel`'s chains disagree even there. Those of the other tail may just share a
+    phase.
     """
     outcomes = [guide.judge(runs) for guide, runs in zip(guides, chains, strict=True)]
     suspects = {i: guide for i, guide in enumerate(guides) if isinstance(guide, Guide)}
@@ -167,20 +169,23 @@ def settle(
         suspects = {i: suspects[i] for i in held}
         for i, clear in held.items():
             outcomes[i] = suspects[i].judge(chains[i], clear)
-    for guide in guides:
+    for guide, own in zip(guides, outcomes, strict=True):
         good = [i for i, g in enumerate(guides) if g.size == guide.size and outcomes[i].is_sound]
         if good and isinstance(guide, Guide):
-            tail = guide.tail
+            tail, is_moved = guide.tail, isinstance(guide.task.model, MoveModel)
             furthest = max((tail.side * run.values).max() for i in good for run in outcomes[i].runs)
             if (tail.side * guide.typical > furthest + tail.slack(furthest)).any():
                 for i in good:
-                    outcomes[i] = _unlinked(outcomes[i])
+                    outcomes[i] = _doubted(outcomes[i], Stop.UNLINKED)
+            elif own.stop is Stop.DISAGREE and not own.is_sound and is_moved:
+                for i in good:
+                    outcomes[i] = _doubted(outcomes[i], Stop.DISAGREE)
     return outcomes
 
 
-def _unlinked(outcome: Outcome) -> Outcome:
-    runs = [replace(run, equilibrated=False, stopped=Stop.UNLINKED.value) for run in outcome.runs]
-    return outcome._replace(runs=runs, stop=Stop.UNLINKED)
+def _doubted(outcome: Outcome, stop: Stop) -> Outcome:
+    runs = [replace(run, equilibrated=False, stopped=stop.value) for run in outcome.runs]
+    return outcome._replace(runs=runs, stop=stop)
 
 
 def _reach(tail: Tail, bias: BiasCurve, values: Floats) -> str:

@@ -12,8 +12,9 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
+from scipy import special
 
-from ldcore.models import FunctionModel
+from ldcore.models import FunctionModel, MoveModel
 from ldcore.models.vector_moves import is_strained
 from ldcore.runs import BiasCurve, Run
 from ldcore.sampling import ladder
@@ -29,6 +30,9 @@ NARROWEST = 12
 
 TRIPS = 12
 """The round trips that a chain is meant to make in a window, at least."""
+
+STARTS = 8
+"""The most chains of a `MoveModel` in a round."""
 
 CUT = 0.5
 """The least error of ln P if no chain has travelled the whole way. Windows may have kept to one of
@@ -56,6 +60,11 @@ NARROW = (
 TRAPPED = (
     "P may be far too low, as a chain was once held much longer than usual, in states that the "
     "chains seldom enter or leave"
+)
+
+APART = (
+    "chains from different starts sample different laws of S. They may keep to different phases, "
+    "which the starts then weigh, and not the model"
 )
 
 SECOND_WAY = (
@@ -142,7 +151,10 @@ class Rounds:
         """What speaks against the runs, apart from what reweighting can see."""
         if self._last and (not self._rounds or self._trips.min(initial=np.inf) < ROUND_TRIPS):
             return "the chains travelled too rarely between neighbouring values"
-        return TRAPPED if self._trap_variance > 2 / LAPSES else ""
+        if self._trap_variance > 2 / LAPSES:
+            return TRAPPED
+        longest = max(self._rounds, key=moves_of, default=[])
+        return APART if self._is_whole and len(longest) > 2 and _differ(self._tail, longest) else ""
 
     def missed(self, runs: Sequence[Run], is_sound: bool) -> str:
         """What the chains of a function may have left out of P, however well they ran.
@@ -196,12 +208,13 @@ class Rounds:
             self.wasted += moves
 
     def _sample(self, moves: float, count: int, density: int = 5) -> list[tuple[Span, Run]]:
-        """Two runs in each of so many windows. The weights and the lengths learn from them.
+        """Two runs or more in each of so many windows. The weights and the lengths learn from them.
 
         They record `density` samples for each knot in the time of a round trip.
         """
         spans, tail = self._cut(count), self._weighted(count)
-        each, trip = moves / (2 * count), max((self._lengths.sum() / count) ** 2, 100)
+        chains = self._chains(moves) if count == 1 else 2
+        each, trip = moves / (chains * count), max((self._lengths.sum() / count) ** 2, 100)
         apart = max(trip * count / (density * len(tail.knots)), each / 50_000, 1)
         stride = 2 ** int(np.log2(apart))
         burn_in = int(min(0.5 * trip, 0.2 * each))
@@ -213,15 +226,21 @@ class Rounds:
         tasks = [
             WindowTask(*settings, stretch, records, stride, burn_in, self._replica + k)
             for stretch in stretches
-            for k in (0, 1)
+            for k in range(chains)
         ]
-        self._replica += 2
+        self._replica += chains
         pieces = []
         for one, whole in zip(tasks, self._where.run(tasks), strict=True):
             self.calls += whole.calls
             pieces += [(span, self._piece(one, whole, tail, span)) for span in one.spans]
         self._learn(tail, pieces)
         return pieces
+
+    def _chains(self, moves: float) -> int:
+        """A user's moves may keep each chain in the phase of its start. Many starts show that."""
+        if not isinstance(self._task.model, MoveModel):
+            return 2
+        return int(np.clip(4 * moves / max(self._uncut, 4000), 2, STARTS))
 
     def _weighted(self, windows: int) -> Tail:
         """A chain should spend its time where it moves slowly, and a twentieth in the event."""
@@ -283,6 +302,16 @@ class Rounds:
         slowness = stride * (inner + outer + 6) / (distance + 3) * (expected + 2) / (trips + 2)
         # A window that no chain crossed is no shorter than was thought.
         self._lengths = np.maximum(np.sqrt(slowness), self._lengths * (trips == 0))
+
+
+def _differ(tail: Tail, runs: Sequence[Run]) -> bool:
+    """Whether chains under the same weights differ more than the sixths of each do: an F test.
+
+    It errs one time in fifty, since a false alarm only costs a longer round.
+    """
+    mean_kb = np.array([list(map(np.mean, np.array_split(tail.levels(r.values), 6))) for r in runs])
+    between, within = 6 * mean_kb.mean(axis=1).var(ddof=1), mean_kb.var(axis=1, ddof=1).mean()
+    return bool(between > within * special.fdtri(len(runs) - 1, 5 * len(runs), 0.98))
 
 
 def longest_trap(runs: Sequence[Run]) -> float:

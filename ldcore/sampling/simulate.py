@@ -3,12 +3,13 @@
 import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import islice
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ldcore.exceptions import InputError, LdcoreWarning
-from ldcore.models import Model
+from ldcore.models import Model, MoveModel
 from ldcore.models.protocols import LatticeChain
 from ldcore.runs import Run
 from ldcore.sampling import flat, tails
@@ -94,13 +95,13 @@ def simulate_flat(
 ) -> list[Run]:
     """Sample a wide range of S about evenly, with weights learned from the chain itself.
 
-    It finds each tail by itself, and two independent chains sample it. `run.stopped` says how deep
-    they got and why they went no further. A tail is kept as far as its two chains made ten round
-    trips between them, and at least three each; a trip counts if it went that far or further. A
-    tail that this leaves clearly short of the depth brings a warning. Chains that disagree are
-    cut back to where they agree, or else come back with `equilibrated=False`. A function's tail is
-    also cut where a search finds a second way into it. A `Chain` of your own that knows only the
-    bias exp(q S) gets a ladder of such biases instead.
+    It finds each tail by itself, and two independent chains sample it, or four for a `MoveModel`.
+    `run.stopped` says how deep they got and why they went no further. A tail is kept as far as its
+    chains made ten round trips between them, and two at least three each; a trip counts if it went
+    that far or further. A tail that this leaves clearly short of the depth brings a warning. Chains
+    that disagree are cut back to where they agree, or else come back with `equilibrated=False`. A
+    function's tail is also cut where a search finds a second way into it. A `Chain` of your own
+    that knows only the bias exp(q S) gets a ladder of such biases instead.
 
     Unless `depth` is given, a built-in model is sampled over all of S = 0, ..., N, in windows that
     must each make three round trips. The other arguments are those of `simulate`.
@@ -147,11 +148,10 @@ def simulate_flat(
     ]
     guides = explore(tasks, where)
     count = Counter(guide.size for guide in guides)
-    lengths = [3 * moves[guide.size] // (8 * count[guide.size]) for guide in guides]
-    chains = where.run(
-        [g.chain(n, k) for g, n in zip(guides, lengths, strict=True) for k in (0, 1)]
-    )
-    outcomes = settle(guides, [chains[i : i + 2] for i in range(0, len(chains), 2)], Search(where))
+    each = 4 if isinstance(model, MoveModel) else 2  # its starts may lie in different phases
+    share = {size: 3 * moves[size] // (4 * each * n) for size, n in count.items()}
+    chains = iter(where.run([g.chain(share[g.size], k) for g in guides for k in range(each)]))
+    outcomes = settle(guides, [list(islice(chains, each)) for _ in guides], Search(where))
     short = [o for o in outcomes if o.hops or o.stop not in (Stop.REACHED, Stop.ENDED)]
     if reasons := dict.fromkeys(f"N = {r.size}: {r.stopped}." for o in short for r in o.runs):
         message = " ".join(["Not every tail was followed to its end or to the depth.", *reasons])
