@@ -212,6 +212,11 @@ class Run(Result):
         return len(self.tally[0]) > 1
 
     @property
+    def _law(self) -> object:
+        """A key that is the same for runs of the same bias."""
+        return self.q, self.bias if isinstance(self.bias, Umbrella) else id(self.bias)
+
+    @property
     def period(self) -> float | None:
         """The period of S, if the run is a window on an angle."""
         return self.bias.period if isinstance(self.bias, Umbrella) else None

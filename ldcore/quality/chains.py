@@ -60,13 +60,13 @@ def chain_notices(run: Run, group: list[Run], level: float) -> Iterator[Notice]:
         yield notice("short", message, times < least and run.inefficiency > 1 and not flat)
 
 
-def coupled_notices(runs: list[Run]) -> Iterator[Notice]:
+def coupled_notices(runs: list[Run], listed: list[Run]) -> Iterator[Notice]:
     """Runs that are too short as a whole, though each may seem long enough."""
-    places, times, _ = coupling(runs)
+    series, times, _ = coupling(runs, listed)
     if times < LONG_ENOUGH:
-        members = tuple(runs[k] for k in places)
+        members = tuple(runs[k] for places in series for k in places)
         start = f"{len(members)} runs rise and fall together, as under replica exchange. Their sum"
-        message = _too_short(start, min(run.n_samples for run in members), times, TOO_SHORT_ALONE)
+        message = _too_short(start, min(map(len, series.values())), times, TOO_SHORT_ALONE)
         yield Notice(runs[0].size, ALL_RUNS, "short", message, members * (times < TOO_SHORT_ALONE))
 
 

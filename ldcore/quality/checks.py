@@ -70,7 +70,7 @@ def check_size(runs: list[Run], total: int) -> list[Notice]:
             "they had not yet settled. Drop the start with a burn-in."
         )
         misfits = [replace(notice, kind="drift", message=message) for notice in misfits]
-    notices += [*twin_notices(sound, level), *coupled_notices(ordered)]
+    notices += [*twin_notices(sound, level), *coupled_notices(ordered, runs)]
     return [*notices, *bin_notices(sound), *misfits]
 
 

@@ -19,8 +19,14 @@ CLEAR = 4.0
 APART, STEPS = (1, 2, 3), 20_000
 """Each run is compared with the next three, and over so many steps for swaps."""
 
+STRIDES = (1, 32, 128)
+"""The samples that make one such step. Rare swaps stand out only once the quick noise is gone."""
+
 SHORTEST = 200
 """The samples that a run needs to fill any number of blocks."""
+
+Places = tuple[int, ...]
+"""Those of one run, or of several that are laid end to end."""
 
 
 class Coupling(NamedTuple):
@@ -32,20 +38,43 @@ class Coupling(NamedTuple):
         least: The same, or that of any one of them if it is less.
     """
 
-    members: dict[int, Floats]
+    members: dict[Places, Floats]
     of_sum: float = np.inf
     least: float = np.inf
 
 
-def coupling(runs: Sequence[Run]) -> Coupling:
-    """The `runs` are in the order of their biases."""
-    chains = {k: run._memory for k, run in enumerate(runs) if _may_be_coupled(run)}
-    if len(chains) < 2 or np.mean([chain.slowest > 1 for chain in chains.values()]) < 0.3:
+def coupling(runs: Sequence[Run], listed: Sequence[Run] = ()) -> Coupling:
+    """The `runs` are in the order of their biases, and `listed` has them in the user's order.
+
+    If they do not go together side by side, those of one bias are tried end to end. They may be the
+    pieces of a restarted simulation, or the visits of each replica.
+    """
+    chains = [k for k, run in enumerate(runs) if _is_chain(run)]
+    turns, alike = {run: turn for turn, run in enumerate(listed)}, dict[object, list[int]]()
+    for k in chains:
+        alike.setdefault(runs[k]._law, []).append(k)
+    found = _coupling(runs, [(k,) for k in chains])
+    if found.members or len(alike) == len(chains):
+        return found
+    pieces = [tuple(sorted(ks, key=lambda k: turns.get(runs[k], 0))) for ks in alike.values()]
+    return _coupling(runs, pieces)
+
+
+def _coupling(runs: Sequence[Run], pieces: list[Places]) -> Coupling:
+    chains = {ks: [runs[k] for k in ks] for ks in pieces}
+    chains = {
+        ks: some
+        for ks, some in chains.items()
+        if sum(run.n_samples for run in some) >= SHORTEST and any(run.varies for run in some)
+    }
+    remembers = [run._memory.slowest > 1 for some in chains.values() for run in some]
+    if len(chains) < 2 or np.mean(remembers) < 0.3:
         return Coupling({})
-    times_k = [len(chain.series) / chain.slowest for chain in chains.values()]
-    series = [runs[k].values for k in chains]
-    if not _swap(series):  # regular swaps can pass for walkers that take turns
-        series = [chain.series for chain in chains.values()]
+    times_k = [sum(r.n_samples / r._memory.slowest for r in some) for some in chains.values()]
+    series = [np.concatenate([run.values for run in some]) for some in chains.values()]
+    # Regular swaps can pass for walkers that take turns, so they are looked for first.
+    if not any(_swap(series, stride) for stride in STRIDES):
+        series = [np.concatenate([r._memory.series for r in some]) for some in chains.values()]
         if not _go_together(series, times_k):
             return Coupling({})
     n = min(map(len, series))
@@ -64,19 +93,19 @@ def _go_together(series: list[Floats], times_k: list[float]) -> bool:
     return bool(products.sum() >= CLEAR * products.size**0.5)
 
 
-def _swap(series: list[Floats]) -> bool:
+def _swap(series: list[Floats], stride: int) -> bool:
     """Whether one steps up as another steps down. That shows even in runs of a single block."""
-    n = min(STEPS, *map(len, series))
-    step_kt = np.diff([x[:n] / x.std() for x in series])
+    if (n := min(STEPS, min(map(len, series)) // stride)) <= 40:
+        return False
+    step_kt = np.diff([x[: n * stride].reshape(n, stride).mean(axis=1) / x.std() for x in series])
     starts = np.arange(40) * (n - 1) // 40  # steps may be alike for a while, as in an oscillation
     blocks = (np.add.reduceat(step_kt[k:] * step_kt[:-k], starts, axis=1) for k in APART)
     return any(sum_kb.sum() < -CLEAR * np.linalg.norm(sum_kb) for sum_kb in blocks)
 
 
-def _may_be_coupled(run: Run) -> bool:
+def _is_chain(run: Run) -> bool:
     """The flat samplers, whose runs count their round trips, keep them independent."""
-    is_chain = run.counts is None and not run.stated_inefficiency and run.round_trips is None
-    return is_chain and run.n_samples >= SHORTEST and run.varies
+    return run.counts is None and not run.stated_inefficiency and run.round_trips is None
 
 
 def _means(series: Floats, bounds: np.ndarray) -> Floats:

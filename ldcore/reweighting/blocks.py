@@ -31,7 +31,7 @@ class Blocks:
     That gives the block sums of any h(S) by one sparse product, without a pass over the samples.
 
     Attributes:
-        runs: Their places k in the pool.
+        runs: Their places k in the pool: several, if runs count as the pieces of one.
         groups: Those that ran side by side and acted on each other, and so have matching blocks.
             Any other run is a group of its own.
         times: The memories that such runs span. Pass it on to a part of them, to cut that alike.
@@ -39,19 +39,19 @@ class Blocks:
 
     def __init__(self, pool: Pool, times: float = np.inf) -> None:
         memories = [run._memory for run in pool.runs]
-        joint, self._stated_k = coupling(pool.runs), pool.stated_k
+        joint, self._stated_k = coupling(pool.runs, pool.listed), pool.stated_k
         self.times = times if times < np.inf else joint.least
-        slow = [k for k, memory in enumerate(memories) if memory.slowest > pool.stated_k[k]]
-        self.runs = [*joint.members, *(k for k in slow if k not in joint.members)]
-        self._g, count = [memories[k].slowest for k in self.runs], len(joint.members)
+        slow = {k for k, memory in enumerate(memories) if memory.slowest > pool.stated_k[k]}
+        self.runs = [*joint.members, *((k,) for k in sorted(slow.difference(*joint.members)))]
+        self._g, count = [memories[places[0]].slowest for places in self.runs], len(joint.members)
         alone = [[r] for r in range(count, len(self.runs))]
         self.groups = [list(range(count)), *alone] if count else alone
         self._lengths: list[Floats] = []
         histograms = []
-        for k, g in zip(self.runs, self._g, strict=True):
-            series = joint.members.get(k, memories[k].series)
+        for r, (places, g) in enumerate(zip(self.runs, self._g, strict=True)):
+            series = joint.members.get(places, memories[places[0]].series)
             index = np.searchsorted(pool.value_u, series).astype(np.int32)
-            bounds = block_bounds(len(index), self.times if k in joint.members else len(index) / g)
+            bounds = block_bounds(len(index), self.times if r < count else len(index) / g)
             self._lengths.append(np.diff(bounds).astype(float))
             shape = (len(bounds) - 1, len(pool.value_u))
             histogram = sparse.csr_array((np.ones(len(index)), index, bounds), shape)
@@ -91,14 +91,15 @@ class Blocks:
                 shared_t = (joint_t / (own_rt.sum(axis=0) + TINY)).clip(min=1)
             for r, own_t in zip(group, own_rt, strict=True):
                 inefficiency_t = self._inefficiency(r, own_t, sum_bt, square_rt[r])
-                factor_tk[:, self.runs[r]] = shared_t * inefficiency_t
+                factor_tk[:, self.runs[r]] = (shared_t * inefficiency_t)[:, None]
         return factor_tk
 
     def total(self, variance_tk: Floats) -> Floats:
         """The sum over the runs. If it comes from few blocks it is widened, as by Student's t."""
         total_t, scarcity_t = variance_tk.sum(axis=1), 0.0
         for group in self.groups:
-            share_t = variance_tk[:, [self.runs[r] for r in group]].sum(axis=1) / (total_t + TINY)
+            places = [k for r in group for k in self.runs[r]]
+            share_t = variance_tk[:, places].sum(axis=1) / (total_t + TINY)
             scarcity_t += share_t**2 / len(self._lengths[group[0]])
         return total_t * (1 + STUDENT * scarcity_t) ** 2
 

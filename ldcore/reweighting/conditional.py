@@ -216,7 +216,7 @@ def _variance(
     """
     term_j, independent = share_j * residual_j, 1 / (share_j @ share_j)
     if np.abs(residual_j).max() < 1e-9:  # allow for one more state, with g off by its range
-        return independent**-2, "" if independent >= ENOUGH else FEW
+        return float(independent**-2), "" if independent >= ENOUGH else FEW
     plain, sum_k = term_j @ term_j, np.bincount(run_j, term_j)
     block_b = np.array([block.sum() for block in np.array_split(term_j, 10)])
     memory = max(statistical_inefficiency(term_j), block_b @ block_b / (0.9 * plain))

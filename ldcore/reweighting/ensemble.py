@@ -126,7 +126,7 @@ class Ensemble(Result):
         self.runs = tuple(sorted(used, key=lambda run: (run.q if plain else 0, run.position)))
         self.left_out = tuple(run for run in runs if run not in used)
         self.size, self.reference_q = runs[0].size, reference_q
-        self._pool = Pool(self.runs)
+        self._pool = Pool(self.runs, used)
         try:
             self._mixture = solve(self._pool, whole_number("max_iterations", max_iterations, 0))
         except ConvergenceError as error:
@@ -511,7 +511,7 @@ class Ensemble(Result):
     def _sound(self) -> "Ensemble | None":
         """The reweighting of the runs that no check suspects, if there is one."""
         suspects = {run for notice in self.notices for run in notice.suspects}
-        if runs := [run for run in self.runs if run not in suspects]:
+        if runs := [run for run in self._pool.listed if run not in suspects]:
             with suppress(ConvergenceError):
                 sound = Ensemble([*runs, *self.left_out], self.reference_q, MAX_ITERATIONS, ())
                 sound._influence.blocks = Blocks(sound._pool, self._influence.blocks.times)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ldcore.reweighting.nodes import Nodes
-from ldcore.runs import BiasTable, Run, Umbrella, repeats, tally, without_rounding_noise
+from ldcore.runs import BiasTable, Run, repeats, tally, without_rounding_noise
 from ldcore.validation import Floats
 
 CHUNK = 2**17
@@ -40,11 +40,11 @@ class Pool:
     """All samples of some runs. Equal values are merged, which is exact and not a binning.
 
     Biases are applied to S less a central value. That changes only the constants f_k, and keeps
-    q S small when S is large.
+    q S small when S is large. `listed` has the runs in the user's order, which may be that of time.
     """
 
-    def __init__(self, runs: Sequence[Run]) -> None:
-        self.runs = tuple(runs)
+    def __init__(self, runs: Sequence[Run], listed: Sequence[Run] = ()) -> None:
+        self.runs, self.listed = tuple(runs), listed or runs
         self.q_k = np.array([run.q for run in runs])
         self.n_k = np.array([run.n_samples for run in runs], dtype=float)
         self.stated_k = np.array(list(map(_plain_factor, runs)))
@@ -58,8 +58,7 @@ class Pool:
         """The unit of S: its standard deviation under a typical bias, blind to wild values."""
         alike: dict[object, list[Run]] = {}
         for run in self.runs:
-            bias = run.bias if isinstance(run.bias, Umbrella) else id(run.bias)
-            alike.setdefault((run.q, bias), []).append(run)
+            alike.setdefault(run._law, []).append(run)
         return float(np.median([_spread(runs) for runs in alike.values()]))
 
     @cached_property

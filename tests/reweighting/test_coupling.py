@@ -1,5 +1,7 @@
 """Errors allow for runs that acted on each other. S is normal, so Psi = q^2/2 and mu = q."""
 
+from dataclasses import replace
+
 import numba
 import numpy as np
 import pytest
@@ -48,6 +50,34 @@ def test_errors_match_the_scatter(sampler):
         pairs = (ensemble.scgf(q), q**2 / 2), (ensemble.mean(q), q)
         z.append([(found.value - exact) / found.error for found, exact in pairs])
     assert np.abs(np.log(np.std(z, axis=0))).max() < SIGMAS / np.sqrt(2 * len(z))
+
+
+@pytest.mark.parametrize("order", ["by bias", "by time"])
+def test_pieces_of_a_restarted_simulation_get_the_errors_of_the_whole(order):
+    rng, ratios = np.random.default_rng(1), []
+    for _ in range(10):
+        whole = runs_of(exchange(rng))
+        cut = [[replace(run, values=x) for x in np.split(run.values, 20)] for run in whole]
+        pieces = np.ravel(cut, "C" if order == "by bias" else "F").tolist()
+        errors = [ld.reweight(runs, check=False).mean(1.5).error for runs in (pieces, whole)]
+        ratios.append(errors[0] / errors[1])
+    assert np.abs(np.log(ratios)).max() < SIGMAS / np.sqrt(2 * 80)  # about 80 blocks
+    copies = [ld.reweight(ld.resample(pieces, rng), check=False).mean(1.5).value for _ in range(30)]
+    assert np.std(copies) == pytest.approx(errors[1], rel=SIGMAS / 60**0.5)
+
+
+def test_independent_chains_of_one_bias_are_not_taken_for_pieces():
+    rng = np.random.default_rng(1)
+    for _ in range(20):
+        repeats = [runs_of(exchange(rng, swaps=False, n=1000)) for _ in range(4)]
+        assert not coupling(np.ravel(repeats, "F").tolist()).members
+
+
+def test_rare_swaps_show_under_quick_noise():
+    rng = np.random.default_rng(1)
+    for _ in range(10):
+        values = exchange(rng, rho=0.9999, n=10_000, every=200)
+        assert coupling(runs_of(values + rng.normal(0, 2, values.shape))).members
 
 
 def test_the_coupling_also_correlates_the_errors_at_two_biases():

@@ -61,7 +61,7 @@ def log_chance(runs, event):
 
 
 def test_a_lattice_is_followed_to_both_ends(unit, offset):
-    runs = ld.simulate_flat(coins(unit, offset), [COINS], 20_000, **HERE)
+    runs = ld.simulate_flat(coins(unit, offset), [COINS], 40_000, **HERE)
     assert all(run.equilibrated and run.stopped.endswith(Stop.ENDED) for run in runs)
     for end in (0, COINS):
         value, error = log_chance(runs, lambda S, end=end: np.rint((S - offset) / unit) == end)
@@ -70,7 +70,7 @@ def test_a_lattice_is_followed_to_both_ends(unit, offset):
 
 def test_a_continuous_law_is_followed_to_the_depth(unit, offset):
     model = MoveModel(lambda size, rng: np.r_[unit, offset, 0, 1.0, 1, 1], total, redraw, put_back)
-    runs = ld.simulate_flat(model, [3], 200_000, depth=3, **HERE)
+    runs = ld.simulate_flat(model, [3], 400_000, depth=3, **HERE)
     assert all(run.equilibrated and run.stopped.endswith(Stop.REACHED) for run in runs)
     low = stats.gamma(3).ppf(1e-3)
     value, error = log_chance(runs, lambda S: (S - offset) / unit < low)
