@@ -20,7 +20,7 @@ from ldcore.sampling.learning import MARGIN, ROUND_TRIPS, VALLEY, Outcome, Stop,
 from ldcore.sampling.probes import SLOPE, ProbeTask, Search
 from ldcore.sampling.tails import SIDES, ExploreTask, TailTask, chain_type
 from ldcore.sampling.workers import Resources
-from ldcore.timeseries import initial_sum
+from ldcore.timeseries import TINY, initial_sum
 from ldcore.validation import Floats
 
 SHALLOW = 10
@@ -199,7 +199,8 @@ def _agree(tail: Tail, last: int, runs: Sequence[Run], trips: int, level: float)
     """An analysis of variance: do the chains spend their time alike, up to the knot `last`?
 
     It allows for their correlation, and errs with the chance `level`. Time is counted in moves,
-    since long chains record less often than short ones.
+    since long chains record less often than short ones. A chain that lingered somewhere once has
+    a larger variance of its own, and counts for less.
     """
     levels, strides = [tail.levels(run.values) for run in runs], [run.thinning for run in runs]
     levels = [np.append(0, series[series <= last]) for series in levels]  # none is empty
@@ -209,8 +210,9 @@ def _agree(tail: Tail, last: int, runs: Sequence[Run], trips: int, level: float)
         beyond = [series > cut for series in levels]
         means = np.array([series.mean() for series in beyond])
         variances = np.multiply([b.var() * initial_sum(b) for b in beyond], strides)
-        within = np.average(variances, weights=moves)
-        between = moves @ (means - np.average(means, weights=moves)) ** 2 / (len(runs) - 1)
-        if between > within * special.fdtri(len(runs) - 1, max(trips, 1), 1 - level):
+        within = variances.clip(min=np.average(variances, weights=moves)) + TINY
+        weights = moves * (within.min() / within)
+        between = weights @ (means - np.average(means, weights=weights)) ** 2 / (len(runs) - 1)
+        if between > within.min() * special.fdtri(len(runs) - 1, max(trips, 1), 1 - level):
             return False
     return True

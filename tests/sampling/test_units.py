@@ -32,11 +32,12 @@ def flip_back(state, place):
 
 
 @numba.njit
-def redraw(state, value, rng):
-    """Here they are exponential numbers."""
+def rescale(state, value, rng):
+    """Here they are exponential numbers. A fresh draw would hold a large one for very long."""
     place = 3 + int(rng.random() * 3)
-    old, state[place] = state[place], rng.standard_exponential()
-    return state[1] + state[0] * state[2:].sum(), 0.0, (place, old)
+    old, step = state[place], rng.normal()
+    state[place] *= np.exp(step)
+    return state[1] + state[0] * state[2:].sum(), step + old - state[place], (place, old)
 
 
 @numba.njit
@@ -69,8 +70,8 @@ def test_a_lattice_is_followed_to_both_ends(unit, offset):
 
 
 def test_a_continuous_law_is_followed_to_the_depth(unit, offset):
-    model = MoveModel(lambda size, rng: np.r_[unit, offset, 0, 1.0, 1, 1], total, redraw, put_back)
-    runs = ld.simulate_flat(model, [3], 400_000, depth=3, **HERE)
+    model = MoveModel(lambda size, rng: np.r_[unit, offset, 0, 1.0, 1, 1], total, rescale, put_back)
+    runs = ld.simulate_flat(model, [3], 200_000, depth=3, **HERE)
     assert all(run.equilibrated and run.stopped.endswith(Stop.REACHED) for run in runs)
     low = stats.gamma(3).ppf(1e-3)
     value, error = log_chance(runs, lambda S: (S - offset) / unit < low)
