@@ -91,7 +91,7 @@ class Survey:
 
         Psi may rightly be 0 on one side, so in q only both sides together count, as side 0.
         """
-        seen, (at, values, _) = [], self._telling
+        seen, at = [], self._telling[0]
         is_slow = sum(found.get(name, 0) for name in SLOWEST) > 1 / 3
         for side in (-1, 1) if self.variable == "s" else (0,):
             on_side = (side * (at - self.origin) >= 0) & ~self._in_transition(at)
@@ -99,11 +99,17 @@ class Survey:
             if power := self._wrong_exponent(on_side):
                 what = where if side else "ln <exp(qS)>"
                 seen.append((side, f"{what} grows as the speed to the power {power:.2g}, not 1."))
-            elif side and is_slow and is_stretched(abs(at - self.origin)[on_side], values[on_side]):
+            elif side and is_slow and self._is_stretched(side, on_side):
                 seen.append((side, f"{where} flattens as N grows, as for heavy-tailed numbers."))
         if found.get(DIVERGENT, 0) > 0.5 and self.sound:
             seen.append((0, "The values keep drifting as the logarithm of the speed, to no limit."))
         return seen
+
+    def _is_stretched(self, side: int, chosen: np.ndarray) -> bool:
+        """No tail is heavy if the range of s ends soon after it, as a component's size does."""
+        at, values, _ = (x[chosen] for x in self._telling)
+        distance, end = abs(at - self.origin), self.sizes.possible_range()[side > 0]
+        return is_stretched(distance, values) and abs(end - self.origin) > 1.5 * distance.max()
 
     def _wrong_exponent(self, chosen: np.ndarray) -> float | None:
         """Counting errors are too small for a chain, so the full ones must confirm a finding."""

@@ -15,6 +15,10 @@ from ldcore.validation import Floats
 STEEPENING = 1.6
 """How much steeper than at the smallest size mu(q) must be at the largest, in a transition."""
 
+CREEPING, NARROW = 0.08, 0.85
+"""At a critical point it may steepen only as ln N, like the energy of the Ising model. So this
+power of the speed will do, if the slope falls to this share of its peak within the margins."""
+
 APPROACH = 0.5
 """The power of the speed at which a transition is taken to approach its final place."""
 
@@ -37,11 +41,16 @@ def find_transitions(sizes: Sizes, q: Floats) -> list[tuple[float, float]]:
     """
     first, last = (_steepest(sizes.only(k), q) for k in (0, -1))
     left = (sizes.speeds[0] / sizes.speeds[-1]) ** APPROACH
-    ranges = []
+    least, ranges = min((sizes.speeds[-1] / sizes.speeds[0]) ** CREEPING, STEEPENING), []
     for slope, now, mean in zip(*last, strict=True):
         earlier = np.abs(first.mean - mean).argmin()
-        if slope > STEEPENING * first.slope[earlier] > 0:
-            start, margin = first.q[earlier], WIDTHS / np.sqrt(sizes.speeds[-1] * slope)
+        if not slope > least * first.slope[earlier] > 0:
+            continue
+        start, margin = first.q[earlier], WIDTHS / np.sqrt(sizes.speeds[-1] * slope)
+        beside = sizes.only(-1).means(now + margin * np.array([-1.1, -0.9, 0.9, 1.1]))[:, 0]
+        is_narrow = np.diff(beside)[::2].max() < NARROW * slope * 0.2 * margin
+        is_narrow &= q[0] + margin < now < q[-1] - margin  # beyond the samples, mu is always flat
+        if is_narrow or slope > STEEPENING * first.slope[earlier]:
             end = now + (now - start) * left / (1 - left)
             places = start, now - margin, now + margin, end - margin, end + margin
             ranges.append((min(places), max(places)))

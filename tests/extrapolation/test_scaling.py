@@ -10,8 +10,9 @@ from scipy import special
 import ldcore as ld
 from ldcore.extrapolation.limits import Survey
 from ldcore.reweighting.sizes import Sizes
+from tests.panel import trial
 from tests.panel.literature import last_passage_rate
-from tests.panel.models import Lattice, coin_rate, coins, log_convolve
+from tests.panel.models import SIZE_SETS, Lattice, coin_rate, coins, log_convolve
 from tests.statistics_helpers import assert_within_errors, gaussian_runs
 
 
@@ -147,3 +148,9 @@ def test_a_peak_that_lies_on_the_side_of_another_speed_does_not_deny_the_limit()
         rate = ld.rate_direct([upper_tail_run(n, rng) for n in (6, 10, 14, 20, 28)], s)
         assert rate.reliable.all()
         assert_within_errors(rate, last_passage_rate(s))
+
+
+def test_a_concave_tail_that_ends_with_the_range_of_s_is_not_taken_for_stretched():
+    """With these draws the fit finds a slow approach, and the lower tail flattens."""
+    ensembles = trial.ensembles("graphs, c = 2", 1_000_000, 12)[SIZE_SETS[7]]
+    assert ld.rate_direct({one.size: one for one in ensembles}, [0.3, 0.5]).reliable.all()
