@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 ENOUGH = 20
 """A reliable mean needs this many states, and they must be worth half as many independent ones."""
 
+UNEVEN = 0.4
+"""The squared mean distance from the median, over its mean square, of an exponential law."""
+
 FEW = "too few states were kept there"
 
 NO_STATES = (
@@ -200,10 +203,14 @@ def _mean_in_event(kept: Kept, at: float, log_p: float, guess: float) -> tuple[f
 
 
 def _spread_out(g_j: Floats, weight_j: Floats) -> float:
-    """The share of the weight on which g leaves its median: for a rare indicator, its mean."""
+    """The share of the weight on which g leaves its median: for a rare indicator, its mean.
+
+    If g does so by amounts that differ widely, larger ones are likely unseen, and it counts less.
+    """
     order = np.argsort(g_j)
     away_j = np.abs(g_j - g_j[order[weight_j[order].cumsum().searchsorted(weight_j.sum() / 2)]])
-    return (weight_j @ away_j) ** 2 / (weight_j @ away_j**2) / weight_j.sum()
+    evenness = (weight_j @ away_j) ** 2 / (weight_j @ away_j**2) / (weight_j @ (away_j > 0))
+    return np.average(away_j > 0, None, weight_j) * evenness * min(evenness / UNEVEN, 1)
 
 
 def _variance(
