@@ -210,7 +210,7 @@ def _spread_out(g_j: Floats, weight_j: Floats) -> float:
     order = np.argsort(g_j)
     away_j = np.abs(g_j - g_j[order[weight_j[order].cumsum().searchsorted(weight_j.sum() / 2)]])
     evenness = (weight_j @ away_j) ** 2 / (weight_j @ away_j**2) / (weight_j @ (away_j > 0))
-    return np.average(away_j > 0, None, weight_j) * evenness * min(evenness / UNEVEN, 1)
+    return np.average(away_j > 0, None, weight_j) * evenness * min(evenness / UNEVEN, 1) ** 2
 
 
 def _variance(

@@ -420,7 +420,8 @@ class Ensemble(Result):
         itself, which takes that mean to be smooth. The error allows for the chains' memory of g,
         and for chains that differ. A point is flagged if its states are too few, or worth fewer
         than ten independent ones, or if g hardly ever varies among them. If g never varies, or at
-        one S is a function of S in all the states, the error is infinite.
+        one S is a function of S in all the states, the error is infinite. A very skewed g is
+        mostly flagged, but can pass if none of its large values was kept: prefer its logarithm.
 
         Args:
             g: A function of a state, as `examples` gives them, that returns one number.

@@ -147,13 +147,11 @@ def test_a_g_that_s_fixes_in_all_the_states_may_have_rare_exceptions(waits, shap
     assert waits.given(np.sum, above=20).reliable
 
 
-def test_a_very_skewed_g_is_seldom_reliable():
-    """A hundred states miss the values that make most of its mean."""
-    rng = np.random.default_rng(7)
-    means = [with_noise(rng, rng.lognormal(0, 2, 100)).given(np.sum, above=-9) for _ in range(200)]
-    z, _ = scores(means, np.exp(2))
-    assert (z > 1.96).sum() <= stats.binom.ppf(0.999, len(means), 0.05)
-    assert with_noise(rng, rng.lognormal(0, 1, 1000)).given(np.sum, above=-9).reliable
+def test_a_skewed_g_needs_more_states_than_an_indicator_with_as_many_large_values():
+    rng, logs = np.random.default_rng(7), stats.norm.ppf((np.arange(100) + 0.5) / 100)
+    skewed = np.exp(2.5 * logs.clip(max=logs[-5]))
+    for g, is_fine in (skewed, False), (1.0 * (logs > logs[-9]), True), (np.exp(logs / 2), True):
+        assert with_noise(rng, rng.permutation(g)).given(np.sum, above=-9).reliable == is_fine
 
 
 def test_what_was_not_reached_or_not_kept_is_flagged(waits, graphs):
