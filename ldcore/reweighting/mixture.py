@@ -91,7 +91,7 @@ class Pool:
             if beyond_u.sum() >= 5 and is_round_u[beyond_u].all() and not is_round_u.all():
                 width_u[size_u == power], width_u[beyond_u] = 5.5 * width, 10 * width
                 width *= 10
-        if (left := (self.runs[0].period or np.inf) - np.ptp(self.value_u)) < width:
+        if abs(left := (self.runs[0].period or np.inf) - np.ptp(self.value_u)) < width:
             width_u[[0, -1]] = (width + left) / 2
         return width_u
 
