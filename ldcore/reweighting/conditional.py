@@ -168,7 +168,6 @@ def _mean(
     if not np.ptp(g_j):
         return g_j[0], np.inf, f"g is the same in all {len(j)} states: other values may be rare"
     width = np.ptp(value_j) if np.ptp(value_j) > 2 * kept.rounding else np.inf
-    is_fixed = not kept.side and len(j) >= ENOUGH and _is_function((value_j - at) / width, g_j)
     if kept.side and width < np.inf:
         centre, centre_error = _mean_in_event(kept, at, log_p, np.average(value_j, None, weight_j))
     powers_jp = np.vander((value_j - centre) / width, 2 if kept.side else 3, increasing=True)
@@ -181,15 +180,15 @@ def _mean(
     if width < np.inf:
         variance += (fitted_p[1] * centre_error / width) ** 2
         variance += 0 if kept.side else _misfit(residual_j, value_j - at, kept.rounding)
-    if is_fixed:
+    if not kept.side and len(j) >= ENOUGH and _is_function((value_j - at) / width, g_j):
         variance, reason = np.inf, f"S fixes g in all {len(j)} states: exceptions may be rare"
     reason = "; ".join(filter(None, (doubt, reason)))
     return origin + unit * fitted_p[0], unit * variance**0.5, reason
 
 
 def _is_function(x_j: Floats, g_j: Floats) -> bool:
-    """Whether g lies on a smooth curve, with no scatter about it."""
-    powers_jp, g_j = np.vander(x_j, 7), (g_j - g_j[0]) / np.ptp(g_j)
+    """Whether g, in units of its range, lies on a smooth curve with no scatter about it."""
+    powers_jp = np.vander(x_j, 7)
     return bool(np.abs(powers_jp @ np.linalg.lstsq(powers_jp, g_j)[0] - g_j).max() < 1e-6)
 
 
@@ -207,8 +206,7 @@ def _spread_out(g_j: Floats, weight_j: Floats) -> float:
 
     If g does so by amounts that differ widely, larger ones are likely unseen, and it counts less.
     """
-    order = np.argsort(g_j)
-    away_j = np.abs(g_j - g_j[order[weight_j[order].cumsum().searchsorted(weight_j.sum() / 2)]])
+    away_j = np.abs(g_j - np.quantile(g_j, 0.5, weights=weight_j, method="inverted_cdf"))
     evenness = (weight_j @ away_j) ** 2 / (weight_j @ away_j**2) / (weight_j @ (away_j > 0))
     return np.average(away_j > 0, None, weight_j) * evenness * min(evenness / UNEVEN, 1) ** 2
 

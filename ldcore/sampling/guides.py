@@ -174,12 +174,10 @@ def settle(
         if good and isinstance(guide, Guide):
             tail, is_moved = guide.tail, isinstance(guide.task.model, MoveModel)
             furthest = max((tail.side * run.values).max() for i in good for run in outcomes[i].runs)
-            if (tail.side * guide.typical > furthest + tail.slack(furthest)).any():
+            is_unlinked = (tail.side * guide.typical > furthest + tail.slack(furthest)).any()
+            if is_unlinked or (is_moved and own.stop is Stop.DISAGREE and not own.is_sound):
                 for i in good:
-                    outcomes[i] = _doubted(outcomes[i], Stop.UNLINKED)
-            elif own.stop is Stop.DISAGREE and not own.is_sound and is_moved:
-                for i in good:
-                    outcomes[i] = _doubted(outcomes[i], Stop.DISAGREE)
+                    outcomes[i] = _doubted(outcomes[i], Stop.UNLINKED if is_unlinked else own.stop)
     return outcomes
 
 
