@@ -154,7 +154,8 @@ class Survey:
             reasons.append("; ".join(filter(None, [*doubts[-1:], fit.reason])))
         value, error = np.transpose([(fit.value, fit.error) for fit in fits])
         is_exact = (at == self.origin) & (quantity == "scgf")
-        moving = reason_where(self._in_transition(at) & ~is_exact, "a transition moves past this q")
+        is_passed = self._in_transition(at, creeping=quantity == "mean")
+        moving = reason_where(is_passed & ~is_exact, "a transition moves past this q")
         reason = join_reasons(np.array(reasons, object), moving)
         if self.variable == "s" and not found and len(self.grid) >= FEWEST_ANCHORS:
             reason = join_reasons(reason, self._too_small(at, values, bars))
@@ -256,8 +257,9 @@ class Survey:
         largest = self.grid, self._values[:, -1], self.sizes.speeds[-1]
         return kinks.nearness(s, *largest) * self.sound
 
-    def _in_transition(self, q: Floats) -> np.ndarray:
-        lows, highs = np.reshape(self.transitions, (-1, 2)).T
+    def _in_transition(self, q: Floats, creeping: bool = True) -> np.ndarray:
+        ranges = [(low, high) for low, high, is_abrupt in self.transitions if is_abrupt or creeping]
+        lows, highs = np.reshape(ranges, (-1, 2)).T
         return ((lows < q[:, None]) & (q[:, None] < highs)).any(axis=1)
 
     def _shares(self) -> Floats:

@@ -34,10 +34,11 @@ class _Slopes(NamedTuple):
     mean: Floats
 
 
-def find_transitions(sizes: Sizes, q: Floats) -> list[tuple[float, float]]:
+def find_transitions(sizes: Sizes, q: Floats) -> list[tuple[float, float, bool]]:
     """For each transition among the increasing biases `q`, the range that it makes doubtful.
 
-    That reaches from its place at the smallest size to where it may end at infinite size.
+    That reaches from its place at the smallest size to where it may end at infinite size. The third
+    entry says whether it is abrupt. If it only creeps, Psi is smooth enough there, and mu is not.
     """
     first, last = (_steepest(sizes.only(k), q) for k in (0, -1))
     left = (sizes.speeds[0] / sizes.speeds[-1]) ** APPROACH
@@ -50,10 +51,10 @@ def find_transitions(sizes: Sizes, q: Floats) -> list[tuple[float, float]]:
         beside = sizes.only(-1).means(now + margin * np.array([-1.1, -0.9, 0.9, 1.1]))[:, 0]
         is_narrow = np.diff(beside)[::2].max() < NARROW * slope * 0.2 * margin
         is_narrow &= q[0] + margin < now < q[-1] - margin  # beyond the samples, mu is always flat
-        if is_narrow or slope > STEEPENING * first.slope[earlier]:
+        if (is_abrupt := slope > STEEPENING * first.slope[earlier]) or is_narrow:
             end = now + (now - start) * left / (1 - left)
             places = start, now - margin, now + margin, end - margin, end + margin
-            ranges.append((min(places), max(places)))
+            ranges.append((min(places), max(places), is_abrupt))
     return ranges
 
 
