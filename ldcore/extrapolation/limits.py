@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from ldcore.extrapolation import kinks, pooled
 from ldcore.extrapolation.corrections import DIVERGENT, expected_step
@@ -24,6 +25,9 @@ POINTS_AT_ONCE = 150
 
 FEWEST_ANCHORS = 6
 """With fewer reliable anchors there is too little to share, and each point is fitted alone."""
+
+FURTHER = 0.4
+"""The share of the largest size's range by which the anchors may lie beyond it, on each side."""
 
 PEAK = 2.0
 """Within this of the top of ln P, the fluctuations are typical ones. They can have a scaling of
@@ -210,10 +214,15 @@ class Survey:
         fits: list[Fit | None] = [None] * len(at)
         if len(self.grid) < 3 or self.transitions:
             return fits, found
-        sizes, share = self.sizes, self._shares()
-        anchors = np.interp(pooled.ANCHORS, share, self.grid)
-        held, held_bars, reliable = _stacked(sizes.estimates(quantity, anchors, errors))
+        sizes, (grid, share) = self.sizes, self._curve()
+        anchors = np.interp(pooled.ANCHORS, share, grid)
+        laws = sizes.estimates(quantity, anchors, errors)
+        held, held_bars, reliable = _stacked(laws)
         kept = (reliable | (not self.sound)) & (held_bars > 0).all(axis=1)
+        is_further = (anchors < self.grid[0]) | (anchors > self.grid[-1])
+        is_further &= _stacked(laws[:-1])[2] & ~reliable
+        held[is_further, -1] = held_bars[is_further, -1] = np.nan
+        kept |= is_further
         if self.variable == "s":  # the rest of the curve has nothing to learn from a kink
             is_smooth = kept & (self._kinks(anchors) < 0.5)
             kept = is_smooth if is_smooth.sum() >= 2 * FEWEST_ANCHORS else kept
@@ -225,17 +234,19 @@ class Survey:
         for start in range(0, len(fitted), POINTS_AT_ONCE):
             t = fitted[start : start + POINTS_AT_ONCE]
             points = np.append(anchors[kept], at[t])
-            position = pooled.position(np.interp(np.append(points, self.origin), self.grid, share))
+            position, origin = (
+                pooled.position(np.interp(x, grid, share)) for x in (points, self._typical())
+            )
             curve = Curve(
                 sizes.speeds,
                 points,
-                position[:-1],
+                position,
                 int(kept.sum()),
                 np.vstack([held[kept], values[t]]),
                 np.vstack([held_bars[kept], bars[t]]),
                 sizes.correlations(quantity, points),
                 prefactor=self._prefactor(),
-                origin=None if quantity == "mean" else position[-1],
+                origin=None if quantity == "mean" else origin,
                 unit=self._unit_of_mean() if quantity == "mean" else 1.0,
                 expected=expected_step(np.array([e.size for e in sizes.ensembles]), sizes.speeds),
                 peak=Peak.of(sizes, quantity, points),
@@ -262,11 +273,30 @@ class Survey:
         lows, highs = np.reshape(ranges, (-1, 2)).T
         return ((lows < q[:, None]) & (q[:, None] < highs)).any(axis=1)
 
-    def _shares(self) -> Floats:
-        """How much of the curve lies before each point of `grid`."""
+    def _curve(self) -> tuple[Floats, Floats]:
+        """Where the pooled fit takes its evidence, and how much of that lies before each point.
+
+        In s it goes on where only the largest size falls short. Otherwise a new size, which reaches
+        less far, would take away what the others show out there.
+        """
         if self.variable == "q":
-            return shares(self.grid, self._means)
-        return (self.grid - self.grid[0]) / np.ptp(self.grid)
+            return self.grid, shares(self.grid, self._means)
+        ends, count = self.grid[[0, -1]], len(self.sizes.speeds)
+        if self.sound and count > 4:
+            scan = np.linspace(*ends + FURTHER * np.ptp(ends) * np.array([-1, 1]), 101)
+            laws = self.sizes.only(*range(count - 1)).estimates("log_distribution", scan, "paper")
+            ends = np.sort(np.r_[ends, scan[_stacked(laws)[2]]])[[0, -1]]
+        return ends, np.array([0.0, 1.0])
+
+    def _typical(self) -> Floats:
+        """Quantiles of s at the largest size, or the reference q.
+
+        The top of the law alone would not do: between two equal peaks, noise would choose.
+        """
+        if self.variable == "q":
+            return np.r_[self.origin]
+        p = softmax(-self.sizes.speeds[-1] * self._values[:, -1])
+        return self.grid[p.cumsum().searchsorted(np.linspace(0.1, 0.9, 20))]
 
     def _unit_of_mean(self) -> float:
         """Corrections of mu are derivatives of those of Psi, which vary over q of 1/sqrt(mu')."""

@@ -50,7 +50,8 @@ class Curve:
         values_tk, errors_tk: The estimates. A missing one is NaN.
         correlation_ktu: Between the errors of one size.
         prefactor: The expected coefficient of ln(v)/v.
-        origin: The position at which normalisation leaves no room for a surface term, if any.
+        origin: Equally likely positions of the reference law, if any. Normalisation leaves no room
+            for a surface term in the mean over them.
         unit: The natural size of v times a value.
         expected: The step of the slow term that the speed gives reason to expect, if any.
         peak: The terms that typical fluctuations add if they are not Gaussian.
@@ -66,7 +67,7 @@ class Curve:
     errors_tk: Floats
     correlation_ktu: Floats
     prefactor: float = 0.0
-    origin: float | None = None
+    origin: Floats | float | None = None
     unit: float = 1.0
     expected: float | None = None
     peak: Peak | None = None
@@ -100,7 +101,7 @@ class Curve:
     @cached_property
     def noise_tkul(self) -> Floats:
         """The covariance of `data_tk`. Correlations are estimates, and are trusted to 95%."""
-        errors_kt = np.nan_to_num(self.errors_tk.T * self.factor, nan=1e5).clip(min=1e-5)
+        errors_kt = np.nan_to_num(self.errors_tk.T * self.factor, nan=1e4).clip(min=1e-5)
         muted_t = (self.anomaly_t > MUTED) & (np.arange(len(self.at)) < self.anchors)
         errors_kt[:, muted_t] = 1e3
         trust_tu = 0.95 * np.outer(~muted_t, ~muted_t)
@@ -175,7 +176,9 @@ class Process:
         if "surface" not in name or curve.origin is None or curve.expected:
             return likeness(PRIORS[name], curve.position)
         free = likeness(PRIORS[name], np.append(curve.position, curve.origin))
-        return free[:-1, :-1] - 0.997 * np.outer(free[-1, :-1], free[-1, :-1])  # given 0 there
+        count = len(curve.position)
+        link_t = free[count:, :count].mean(axis=0) / np.sqrt(free[count:, count:].mean())
+        return free[:count, :count] - 0.997 * np.outer(link_t, link_t)  # given a mean of 0 there
 
     def _amplitudes(self, z: Floats) -> tuple[Floats, float]:
         """Those of the corrections, and the relative excess of the noise's variance."""
