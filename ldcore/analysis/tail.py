@@ -21,7 +21,7 @@ from ldcore.sampling.flat import MIN_ROUND_TRIPS
 from ldcore.sampling.learning import Stop
 from ldcore.sampling.progress import LONG, announcer, roughly
 from ldcore.sampling.rounds import APART, CUT, TRAPPED, LadderRounds, Rounds
-from ldcore.sampling.snapshot import Snapshot, is_users_own
+from ldcore.sampling.snapshot import Snapshot, is_users_own, require_own
 from ldcore.sampling.tails import ExploreTask, chain_type, default_calls
 from ldcore.sampling.workers import CacheOption, Resources
 from ldcore.validation import finite_number, positive_number, whole_number
@@ -231,8 +231,7 @@ def _given(runs: Iterable[Run] | Result, model: Model, size: int) -> list[Run]:
     """Those of that size. A chain that hardly crossed its window cannot vouch for it."""
     runs = runs_of(runs) if isinstance(runs, Result) else runs
     given = by_size(runs).get(size, []) if runs else []
-    if given and is_users_own(model):
-        Snapshot.take(model, size).require_own(given)
+    require_own(Snapshot.take(model, size) if given and is_users_own(model) else model, given)
     sound = [run for run in given if run.equilibrated]
     return [run for run in sound if run.round_trips is None or run.round_trips >= MIN_ROUND_TRIPS]
 

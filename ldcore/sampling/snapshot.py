@@ -101,11 +101,6 @@ class Snapshot(Model):
         slack = 1e-9 * np.minimum(spread(before), np.abs(before))  # a tail may end at S = 0
         return again.shape == before.shape and not differs(before, again, slack).any()
 
-    def require_own(self, runs: Iterable[Run]) -> None:
-        """Refuse runs that a user passes in, if their states show them to be of another model."""
-        if not all(self.confirms(run.witnesses) for run in runs if run.witnesses):
-            raise InputError(f"runs at N = {self.size} are of another function. Leave them out.")
-
     def audit(self, witnesses: Sequence[Witnesses]) -> bool:
         """See `audit.audit`, here on visited states. The extremes come first."""
         assert self.found is not None
@@ -141,6 +136,22 @@ class Snapshot(Model):
 def is_users_own(model: Model) -> bool:
     """Whether its code may be edited between two calls, so that it needs a snapshot."""
     return isinstance(model, CodeModel) or not type(model).__module__.startswith("ldcore.")
+
+
+def name_of(model: Model) -> str:
+    """The first line of its fingerprint. It seeds the runs, and is their `source`."""
+    return model.fingerprint().partition("\n")[0]
+
+
+def require_own(model: Model, runs: Iterable[Run]) -> None:
+    """Refuse runs that a user passes in, if their source or their states show another model."""
+    for run in runs:
+        if run.seed is not None and run.source != name_of(model):
+            raise InputError(
+                f"runs at N = {run.size} are of another model, {run.source}. Leave them out."
+            )
+        if run.witnesses and isinstance(model, Snapshot) and not model.confirms(run.witnesses):
+            raise InputError(f"runs at N = {run.size} are of another function. Leave them out.")
 
 
 def _has_own_fingerprint(model: Model) -> bool:

@@ -23,7 +23,7 @@ from ldcore.sampling.keeping import share
 from ldcore.sampling.ladder import Rung
 from ldcore.sampling.learning import MARGIN, Outcome, Stop, Tail
 from ldcore.sampling.probes import Search
-from ldcore.sampling.snapshot import Snapshot, is_users_own
+from ldcore.sampling.snapshot import Snapshot, is_users_own, require_own
 from ldcore.sampling.tails import ExploreTask, ReachTask
 from ldcore.sampling.valleys import hopped
 from ldcore.sampling.workers import Resources
@@ -214,7 +214,7 @@ class Stock:
         if is_users_own(model):
             model = Snapshot.take(model, size)
             cache = None if model.doubt else cache
-            model.require_own(given)
+        require_own(model, given)
         name = ReachTask(model, size, self.seed, 0, 0.0, 0.0, 0)
         self._lists[size] = path = cache.path(name).with_suffix(".json") if cache else None
         listed = {}

@@ -20,7 +20,7 @@ from ldcore.sampling.cluster import check_address, connect, count_threads, on_cl
 from ldcore.sampling.interrupts import held_interrupts, plain_interrupts, stop_threads
 from ldcore.sampling.keeping import share
 from ldcore.sampling.progress import progress_bar
-from ldcore.sampling.snapshot import Snapshot, is_users_own
+from ldcore.sampling.snapshot import Snapshot, is_users_own, name_of
 from ldcore.sampling.task import Task
 from ldcore.validation import whole_number
 
@@ -89,7 +89,7 @@ def run_tasks(
                 "when integers overflow or a signature casts. The compiled one was sampled."
             )
     for i, task in enumerate(tasks):
-        vars(runs[i]).update(seed=task.seed, source=task.model.fingerprint().partition("\n")[0])
+        vars(runs[i]).update(seed=task.seed, source=name_of(task.model))
     return [runs[i] for i in range(len(tasks))]
 
 

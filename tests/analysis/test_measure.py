@@ -343,3 +343,12 @@ def test_a_size_that_is_shown_to_miss_a_route_spoils_no_point():
 def test_a_mean_in_the_place_of_a_sum_gets_the_remedy():
     with pytest.warns(ld.LdcoreWarning, match="multiply it by N"):
         ld.measure(np.mean, [8, 12, 16, 20], [0.3, 0.7], budget=400_000, cache=False, n_jobs=1)
+
+
+def test_runs_of_a_model_with_other_parameters_are_refused():
+    runs = ld.simulate(ld.models.Binomial(c=0), [8], [1.0], 20, cache=False, n_jobs=1)
+    other = ld.models.Binomial(0.4, c=0)
+    with pytest.raises(ld.InputError, match="another model"):
+        measure(0.1, other, runs=runs)
+    with pytest.raises(ld.InputError, match="another model"):
+        ld.tail_probability(other, 8, above=7, runs=runs, cache=False)
