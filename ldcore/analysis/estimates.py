@@ -129,6 +129,9 @@ class Analysis(Result):
             lines.append(
                 f"Results are scaled not by N, but by speeds {speeds} and scales {scales}."
             )
+        if self.speed != self.scale:
+            bias = "q_ref + (q - q_ref)" if self.reference_q else "q"
+            lines.append(f"Each q of the results stands for the bias {bias} speed/scale on S.")
         if faults := sum(notice.is_fault for notice in self.notices):
             lines.append(
                 f"The checks found {faults} fault{'s' * (faults > 1)}: see the notices. All that "
@@ -180,7 +183,9 @@ def analyze(
             other weights, over the q whose mean S the samples cover.
         form: As for `extrapolate`.
         reference_q: The bias that counts as unbiased. By default 0 if the samples reach it, and
-            otherwise the sampled q nearest 0.
+            otherwise the sampled q nearest 0. If the speed and the scale differ, q stands for the
+            bias reference_q + (q - reference_q) speed/scale. The default is then 0, unless several
+            sizes were sampled at one bias.
         speed: As for `rate_direct`.
         scale: Likewise. Both apply to the finite-size results too.
 
@@ -198,6 +203,9 @@ def analyze(
     speeds, scales = evaluate("speed", speed, list(groups)), evaluate("scale", scale, list(groups))
     grid = None if q is None else fit_points("q", q)
     sizes_needed = resolve(form).parameter_count + 1
+    shared = set.intersection(*({run.q for run in group} for group in groups.values()))
+    if reference_q is None and (speeds != scales).any() and (len(groups) == 1 or not shared):
+        reference_q = 0.0  # q is then a slope, which no sampled bias is at every size
     ensembles = _reweight([run for group in groups.values() for run in group], reference_q)
     sizes = Sizes(list(ensembles.values()), speeds, scales)
     grid = sizes.default_q() if grid is None else grid

@@ -186,6 +186,14 @@ def test_speed_and_scale_about_a_reference_other_than_0():
     assert np.allclose(found.diagnostics.q, 2 + (found.limit().q - 2) / 4)
 
 
+def test_under_another_scale_q_stays_a_slope_though_no_run_is_near_0():
+    rng = np.random.default_rng(1)
+    runs = [ld.Run(80, k / 80, 80 * rng.normal(80 * k, 80**0.5, 2000)) for k in (0.4, 0.5, 0.6)]
+    found = analyze(runs, q=[0.5], scale=2)
+    assert found.mean[80].reliable.all() and not found.scgf[80].reliable.any()
+    assert abs(found.mean[80].value - 0.5) < 4 * found.mean[80].error
+
+
 def test_the_report_of_one_size_leads_with_the_distribution(tmp_path, capsys):
     flags = ["--period", "360", "--temperature", "300", "--kB", "0.002", "--out", str(tmp_path)]
     assert main(["analyze", str(write_angles(tmp_path)), *flags]) == 0
