@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from ldcore.exceptions import InputError
 from ldcore.extrapolation.average import AUTO, AUTO_LOG, Average, Candidate, Form
-from ldcore.extrapolation.fit import Data, Fit
+from ldcore.extrapolation.fit import Data, Fit, widened
 from ldcore.extrapolation.forms import FunctionForm, LinearForm, PowerLaw, log_form, series_form
 from ldcore.method.powerlaw import power_law
 from ldcore.results import recorded
-from ldcore.validation import finite_list, float_array, one_of
+from ldcore.validation import Floats, finite_list, float_array, one_of
 
 FormLike = str | Form | Callable[..., Any] | Sequence["FormLike"]
 
@@ -38,7 +38,8 @@ def extrapolate(
         sizes: At least one more than the form has parameters: four for the named forms.
         values: One for each size. A NaN is left out.
         errors: Their independent standard deviations. A zero counts as the smallest of the
-            others; if all are zero, the scatter about the fit stands in for them.
+            others; if all are zero, the scatter about the fit stands in for them. An average then
+            adds twice the shift of its limit without the largest third of the sizes.
         form: "power" for the paper's C + A N^-B; "log" for C + (a ln N + b)/N; "series" for
             C + a/N + b/N^2; "auto" for an average over such forms and over cuts of the smallest
             sizes, which is also called "average"; "auto-log" for that average with the
@@ -82,9 +83,16 @@ def extrapolate(
         return chosen.fit(Data(n, y, dy.clip(min=dy[dy > rounding].min())))
     if np.ptp(y) <= rounding:
         return _unfitted(name, Data(n, y, dy), float(y[-1]), "")
-    trial = chosen.fit(Data(n, y, np.full_like(y, 1e-9 * np.ptp(y))))
+    fit, fewer = _by_scatter(chosen, n, y), max(len(n) - len(n) // 3, chosen.parameter_count + 1)
+    if isinstance(chosen, Average):  # exact values scatter too little to show a wrong form
+        return widened(fit, 2 * (fit.value - _by_scatter(chosen, n[:fewer], y[:fewer]).value))
+    return fit
+
+
+def _by_scatter(form: Form, n: Floats, y: Floats) -> Fit:
+    trial = form.fit(Data(n, y, np.full_like(y, 1e-9 * (np.ptp(y) or 1))))
     scatter = trial.errors[0] * max(1, np.sqrt(trial.chi2 / max(trial.dof, 1)))
-    return chosen.fit(Data(n, y, np.full_like(y, scatter)))
+    return form.fit(Data(n, y, np.full_like(y, scatter)))
 
 
 def require_sizes(sizes: ArrayLike, form: FormLike = "auto") -> None:

@@ -118,3 +118,17 @@ def test_bad_arguments_are_refused(arguments, named):
 def test_a_fit_can_be_sent_to_another_process(form):
     fit = ld.extrapolate(N, 1 + 2 / N, ERRORS, form)
     assert pickle.loads(pickle.dumps(fit)).predict(80) == fit.predict(80)
+
+
+@pytest.mark.parametrize(
+    ("sequence", "limit"),
+    [
+        (lambda n: np.log1p(np.tanh(1) ** n) / n, 0),
+        (lambda n: np.cumprod(np.arange(1.0, 21))[n - 1] ** (1 / n) / n, 1 / np.e),
+    ],
+    ids=["a ring of spins", "Stirling's formula"],
+)
+def test_exact_values_that_follow_none_of_the_forms_are_covered(sequence, limit):
+    n = np.arange(4, 21, 2)
+    fit = ld.extrapolate(n, sequence(n), 0 * n)
+    assert abs(fit.value - limit) < 2 * fit.error < 0.1
