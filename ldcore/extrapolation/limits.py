@@ -14,7 +14,7 @@ from ldcore.extrapolation.extrapolate import FormLike, extrapolate
 from ldcore.extrapolation.fit import Fit, widened
 from ldcore.extrapolation.peak import Peak
 from ldcore.extrapolation.process import Curve
-from ldcore.extrapolation.scaling import is_stretched, wrong_exponent
+from ldcore.extrapolation.scaling import interface, is_stretched, wrong_exponent
 from ldcore.extrapolation.transitions import find_transitions, shares
 from ldcore.results import Estimate, Reasons, join_reasons, reason_where
 from ldcore.reweighting.density import NOT_SMOOTH
@@ -97,12 +97,15 @@ class Survey:
         """
         seen, at = [], self._telling[0]
         is_slow = sum(found.get(name, 0) for name in SLOWEST) > 1 / 3
+        wall = interface(self.sizes.speeds, *self._telling[:2]) if self.variable == "s" else None
         for side in (-1, 1) if self.variable == "s" else (0,):
             on_side = (side * (at - self.origin) >= 0) & ~self._in_transition(at)
             where = f"{'Above' if side > 0 else 'Below'} s = {self.origin:.3g}, ln P"
             if power := self._wrong_exponent(on_side):
                 what = where if side else "ln <exp(qS)>"
                 seen.append((side, f"{what} grows as the speed to the power {power:.2g}, not 1."))
+            elif wall is not None and side * (wall - self.origin) > 0:
+                seen.append((side, f"{where} has a level barrier that grows as an interface does."))
             elif side and is_slow and self._is_stretched(side, on_side):
                 seen.append((side, f"{where} flattens as N grows, as for heavy-tailed numbers."))
         if found.get(DIVERGENT, 0) > 0.5 and self.sound:
@@ -283,7 +286,7 @@ class Survey:
             return self.grid, shares(self.grid, self._means)
         ends, count = self.grid[[0, -1]], len(self.sizes.speeds)
         if self.sound and count > 4:
-            scan = np.linspace(*ends + FURTHER * np.ptp(ends) * np.array([-1, 1]), 101)
+            scan = ends[0] + np.ptp(ends) * np.linspace(-FURTHER, 1 + FURTHER, 101)
             laws = self.sizes.only(*range(count - 1)).estimates("log_distribution", scan, "paper")
             ends = np.sort(np.r_[ends, scan[_stacked(laws)[2]]])[[0, -1]]
         return ends, np.array([0.0, 1.0])
@@ -306,6 +309,7 @@ class Survey:
         """A Gaussian peak gives P(S) the factor sqrt(v)/b, and Psi none."""
         scale, speed = np.log([self.sizes.scales, self.sizes.speeds])
         power = (scale[-1] - scale[0]) / (speed[-1] - speed[0])
+        power = 1 if self.sizes.per_slope else power
         return power - 0.5 if self.variable == "s" else 0.0
 
 

@@ -16,6 +16,10 @@ DEEP = 8.0
 LEEWAY = 0.2
 """How far from 1 corrections may take the power of the speed at which a logarithm grows."""
 
+INTERFACE, LEVEL = 0.55, 0.47
+"""A barrier that grows more slowly than this power of the speed, and is wider near its top than
+this share of its foot, as a parabola is, is taken for an interface."""
+
 
 def evaluate(name: str, growth: Growth, sizes: Sequence[int]) -> Floats:
     """The speed or the scale at each of the increasing `sizes`."""
@@ -53,6 +57,23 @@ def wrong_exponent(speeds: Floats, values_tk: Floats, errors_tk: Floats) -> floa
     wrong = (np.abs(late) > LEEWAY + 2 * error) & (late * early > 0)
     wrong &= np.abs(late) > 0.6 * np.abs(early)
     return 1 + float(np.median(late[wrong])) if wrong.sum() > max(2, 2 / 3 * len(wrong)) else None
+
+
+def interface(speeds: Floats, s_t: Floats, rate_tk: Floats) -> float | None:
+    """The s of a level barrier between two peaks, if it grows clearly more slowly than the speed.
+
+    Two phases then coexist at the price of a surface, and the true rate between them is 0. Noise
+    can hide that from `wrong_exponent`.
+    """
+    if len(s_t) < 12:
+        return None
+    left_tk, right_tk = (np.minimum.accumulate(rate_tk[::way])[::way] for way in (1, -1))
+    depth_tk = speeds * (rate_tk - np.maximum(left_tk, right_tk))
+    first, last = depth_tk.max(axis=0)[[0, -1]]
+    if not 3 < last < first * (speeds[-1] / speeds[0]) ** INTERFACE:
+        return None
+    top, foot = (s_t[depth_tk[:, -1] > share * last] for share in (0.8, 0.1))
+    return float(top.mean()) if np.ptp(top) > LEVEL * np.ptp(foot) else None
 
 
 def is_stretched(distance_t: Floats, rate_tk: Floats) -> bool:

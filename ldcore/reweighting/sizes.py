@@ -40,7 +40,8 @@ class Sizes:
     """Ensembles of increasing size, for P(S = s b) ~ exp(-v I(s)) with `speeds` v and `scales` b.
 
     The variable q is conjugate to s, so at each size it stands for the bias q v/b on S.
-    S is counted from `offset`, and P is a probability for each `unit` of S.
+    S is counted from `offset`, and P is a probability for each `unit` of S. With `per_slope`, that
+    unit grows as b/v, the change of S over which P falls by a fixed factor.
     """
 
     ensembles: list["Ensemble"]
@@ -48,6 +49,7 @@ class Sizes:
     scales: Floats
     offset: float = 0.0
     unit: float = 1.0
+    per_slope: bool = False
 
     @property
     def reference_q(self) -> float:
@@ -110,11 +112,16 @@ class Sizes:
         fit. An offset is the part of the mean S that does not grow with the scale. It is taken out
         if it is the same under any bias, or exceeds the whole range of S at the smallest size.
         On a lattice, it is one of the sites.
+
+        If the scale outgrows every power of the speed, as N does ln N, the factor 1/b of a single
+        value would add to the limit. P is then taken `per_slope`.
         """
         spans = np.ptp(self._ends(), axis=1)
         unit = self.ensembles[-1].step or spans[-1] / self.scales[-1]
         if not (growth := self.scales[-1] - self.scales[0]):
             return replace(self, unit=unit)
+        power_k = np.diff(np.log(self.scales)) / np.diff(np.log(self.speeds))
+        plain = replace(self, unit=unit, per_slope=power_k[-1] > max(2.5, 1.05 * power_k[0]))
         q = np.r_[self.reference_q, np.quantile(self.default_q(), [0.2, 0.8])]
         mean_qn = self.means(q) * self.scales
         offset_qn = mean_qn - np.outer(mean_qn[:, -1] - mean_qn[:, 0], self.scales / growth)
@@ -122,10 +129,10 @@ class Sizes:
         is_shift = abs(offset) > max(spans[0] / 20, 5 * miss_qn.max())
         is_huge = abs(offset) > max(spans[0], 30 * miss_qn[0].max()) and (miss_qn[0] < spans).all()
         if not (is_shift or is_huge):
-            return replace(self, unit=unit)
+            return plain
         site, step = self._ends()[0, 0], self.ensembles[0].step
         offset = site + step * np.rint((offset - site) / step) if step else offset
-        return replace(self, unit=unit, offset=float(offset))
+        return replace(plain, offset=float(offset))
 
     def common_range(self) -> tuple[float, float]:
         """The ends of the range of s that all sizes have sampled; reversed if there is none."""
@@ -173,7 +180,11 @@ class Sizes:
         scaled, grids = [], self.grids(quantity, at)
         for e, grid, v, b in zip(self.ensembles, grids, self.speeds, self.scales, strict=True):
             variable, factor, shift = {
-                "log_distribution": ("s", -1 / v, np.log(self.unit) / v),
+                "log_distribution": (
+                    "s",
+                    -1 / v,
+                    np.log(self.unit * (b / v if self.per_slope else 1)) / v,
+                ),
                 "scgf": ("q", e.size / v, (grid - self.reference_q) * self.offset / v),
                 "mean": ("q", e.size / b, self.offset / b),
             }[quantity]

@@ -260,3 +260,29 @@ def test_only_a_whole_peak_is_held_to_a_least_rate_of_zero():
         peaks.append(Survey(Sizes(list(ensembles(name).values()), speeds, speeds), "s", S)._peak())
     assert peaks[0][0] < 0.3 < peaks[0][-1] and np.ptp(peaks[0]) < 0.1
     assert not peaks[1].size
+
+
+def test_noise_between_two_equal_peaks_does_not_move_the_bars():
+    model, bars = curie_weiss(1.5), []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        runs = [run for size in (18, 26, 38, 54) for run in model.runs(size, 10_000, rng)]
+        bars.append(ld.rate_direct(runs, [0.15, 0.85]).error)
+    assert np.abs(np.diff(np.log(bars))).max() < 0.15
+
+
+def test_a_new_size_that_reaches_less_far_takes_no_evidence_away(monkeypatch):
+    rng, curves = np.random.default_rng(1), []
+    monkeypatch.setattr(
+        "ldcore.extrapolation.pooled.pooled_fits",
+        lambda curve, found: curves.append(curve) or pooled_fits(curve, found),
+    )
+    reaches = {20: 1, 30: 1, 45: 1, 70: 1, 100: 0.6}
+    runs = [
+        ld.Run(n, q, rng.normal(n * q, n**0.5, 2000))
+        for n, reach in reaches.items()
+        for q in np.linspace(-reach, reach, 11)
+    ]
+    rate = ld.rate_direct(runs, [0.5])
+    assert_within_errors(rate, 0.125)
+    assert curves[0].at[: curves[0].anchors].max() > 1.1 > runs[-1].values.max() / 100

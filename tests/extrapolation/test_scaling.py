@@ -154,3 +154,31 @@ def test_a_concave_tail_that_ends_with_the_range_of_s_is_not_taken_for_stretched
     """With these draws the fit finds a slow approach, and the lower tail flattens."""
     ensembles = trial.ensembles("graphs, c = 2", 1_000_000, 12)[SIZE_SETS[7]]
     assert ld.rate_direct({one.size: one for one in ensembles}, [0.3, 0.5]).reliable.all()
+
+
+def test_a_scale_that_outgrows_every_power_of_the_speed():
+    """S/N is the largest of N exponential numbers, so I(s) = s - 1 under the speed ln N."""
+    rng, runs, s = np.random.default_rng(1), [], np.array([1.5, 2, 2.5])
+    for n in (16, 64, 256, 1024, 4096):
+        x = np.linspace(np.log(n) - 2, 3 * np.log(n) + 2, 200)
+        bias = ld.BiasCurve(n * x, x - (n - 1) * np.log1p(-np.exp(-x)))
+        runs.append(ld.Run(n, 0, n * rng.uniform(x[0], x[-1], 100_000), bias=bias))
+    for form in ("auto", "auto-log"):
+        rate = ld.rate_direct(runs, s, form, speed=np.log, scale=lambda n: n * np.log(n))
+        assert rate.reliable.all() and rate.error.max() < 0.2
+        assert_within_errors(rate, s - 1)
+
+
+def test_a_barrier_that_grows_as_an_interface_is_not_taken_for_a_rate():
+    """Between two phases of a square, ln P is level at the price of two edges, and I(s) = 0."""
+
+    def coexistence(n):
+        from_peak = np.abs(np.arange(n + 1) / n - 0.5) - 0.4
+        droplet = np.minimum(3 * np.sqrt(n * np.abs(from_peak)), 1.3 * np.sqrt(n) + 2)
+        cost = 30 * n * from_peak**2
+        return special.log_softmax(-np.where(from_peak < 0, np.minimum(cost, droplet), cost))
+
+    rng, model = np.random.default_rng(1), Lattice(coexistence, None, 0, 1)
+    runs = [run for side in (6, 8, 10, 12) for run in model.runs(side**2, 5000, rng)]
+    with pytest.warns(ld.LdcoreWarning, match="as an interface"):
+        assert not ld.rate_direct(runs, [0.45, 0.5]).reliable.any()
