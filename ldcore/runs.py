@@ -247,6 +247,7 @@ class Run(Result):
     def _thinned(self, steps: int) -> "Run":
         """With up to that many steps between its samples, but 300 samples or more."""
         step = min(steps // self.thinning, self.n_samples // 300) if self.thinning else 0
+        step -= self.thinning % 2 > step % 2  # an odd thinning stays odd, and sees both parities
         if step < 2 or self.counts is not None:
             return self
         return replace(self, values=self.values[::step], thinning=self.thinning * step)
@@ -297,13 +298,20 @@ def tally(values: Floats, counts: Floats | None = None) -> tuple[Floats, Floats]
 def without_rounding_noise(value_u: Floats, count_u: Floats) -> tuple[Floats, Floats]:
     """Merge discrete values that differ in the last bits, as 0.1 + 0.2 and 0.3, into the larger.
 
-    Such a gap is tiny beside the values themselves, and beside every true gap.
+    Such a cluster is tiny beside every true gap. It is also tiny beside the values themselves or,
+    after many increments or in single precision, beside their middle range.
     """
-    gaps, size_u = np.diff(value_u), np.abs(value_u)
-    real = gaps > 1e-13 * np.maximum(size_u[1:], np.median(size_u))
-    if real.all() or not real.any() or gaps[real].min() < 1e3 * gaps[~real].max():
-        return value_u, count_u
-    return value_u[np.append(real, True)], np.add.reduceat(count_u, np.flatnonzero(np.r_[1, real]))
+    gaps, size_u, count = np.diff(value_u), np.abs(value_u), len(value_u)
+    middle = value_u[3 * count // 4] - value_u[count // 4]
+    last_bits_u = 1e-12 * np.maximum(size_u, np.median(size_u))
+    for noise_u in (last_bits_u + 1e-5 * middle, last_bits_u):
+        real = gaps > noise_u[1:]
+        if real.all() or not real.any():
+            continue
+        first, last = np.flatnonzero(np.r_[1, real]), np.flatnonzero(np.r_[real, 1])
+        if (value_u[last] - value_u[first] <= noise_u[last].clip(max=gaps[real].min() / 1e3)).all():
+            return value_u[last], np.add.reduceat(count_u, first)
+    return value_u, count_u
 
 
 def _set_read_only(record: object, field: str, array: Floats) -> None:

@@ -1,4 +1,4 @@
-"""Bins that the runs do not state: histograms that differ in them, and weights that had them."""
+"""Bins that the runs do not state: runs that differ in them, and weights that had them."""
 
 from itertools import pairwise
 
@@ -8,41 +8,54 @@ from scipy import special
 from ldcore.quality.notice import Notice, run_name
 from ldcore.runs import BiasCurve, Run, repeats, without_rounding_noise
 
+FILLED = 20
+"""The samples that make a bin well filled."""
+
 SITES = 3
 """The distinct values that a strip must hold. With fewer, a lattice would make its own teeth."""
 
 
 def bins_differ(first: Run, second: Run) -> bool:
-    """Whether many samples of one run lie between the well-filled bins of the other."""
-    for histogram, other in ((first, second), (second, first)):
-        if histogram.counts is None:
-            continue
-        values, counts = other.tally
-        rounding = np.diff(histogram.values).min(initial=np.ptp(values)) / 100
-        right = histogram.values.searchsorted(values - rounding)
-        padded = np.r_[0, histogram.counts, 0]
-        is_covered = np.minimum(padded[right], padded[right + 1]) >= 20
-        values, counts, right = values[is_covered], counts[is_covered], right[is_covered]
-        is_between = histogram.values[right] - values > rounding
-        if counts[is_between].sum() > max(20, 0.2 * counts.sum()):
-            return True
-    return False
+    """Whether many samples of one run lie between the well-filled values of the other."""
+    return _is_coarser(first, second) or _is_coarser(second, first)
+
+
+def _is_coarser(run: Run, other: Run) -> bool:
+    """It may be a histogram, or have been printed to fewer digits."""
+    least = FILLED * (run.counts is not None or run.inefficiency)
+    if run.tally[1].max() < least:
+        return False
+    (bins, filled), (values, counts) = without_rounding_noise(*run.tally), other.tally
+    is_filled, right = np.r_[False, filled >= least, False], bins.searchsorted(values)
+    is_covered = is_filled[right] & is_filled[right + 1]
+    is_between = np.abs(np.interp(values, bins, np.arange(len(bins))) % 1 - 0.5) < 0.49
+    return bool(counts @ (is_covered & is_between) > max(FILLED, 0.2 * counts @ is_covered))
 
 
 def bin_notices(runs: list[Run]) -> list[Notice]:
     """One notice, if any neighbours among runs of one size differ in their bins."""
-    if all(run.counts is None for run in runs):
-        return []
     for a, b in pairwise(sorted(runs, key=lambda run: run.position)):
         if bins_differ(a, b):
             # Where a window or a wall ends the samples, the averages need P(S) too.
             suspects = tuple(runs) if any(run.bias for run in runs) else ()
             message = (
-                "They are not on the same bins, so P(S) cannot be counted. Bin all runs of a size "
-                "alike, or give the samples."
+                "They are not on the same bins, so P(S) cannot be counted. Bin or round all runs "
+                "of a size alike, or give the samples in full."
             )
+            if periodic := tuple(run for run in runs if _skips(run, a) or _skips(run, b)):
+                suspects += periodic
+                message = (
+                    "One takes only every second value of the other. If each move changes the "
+                    "parity of S, and none is rejected, record after an odd number of moves."
+                )
             return [Notice(a.size, f"{run_name(a)} and {run_name(b)}", "bins", message, suspects)]
     return []
+
+
+def _skips(run: Run, other: Run) -> bool:
+    """Whether a chain's values are twice as far apart as another's. No rounding does that."""
+    own, finer = (np.median(np.diff(one.tally[0])) for one in (run, other))
+    return run.counts is None and bool(abs(own / finer - 2) < 0.01) and _is_coarser(run, other)
 
 
 def step_notices(run: Run, level: float) -> list[Notice]:

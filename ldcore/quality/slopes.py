@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ldcore.quality.bins import bins_differ
-from ldcore.runs import Run, tally
+from ldcore.runs import Run, tally, without_rounding_noise
 from ldcore.timeseries import statistical_inefficiency
 from ldcore.validation import Floats
 
@@ -119,7 +119,7 @@ class Pair:
             return line
         if period := self.low.period:
             values = (values - self.low.position + period / 2) % period
-        index = np.unique(values, return_inverse=True)[1]
+        index = without_rounding_noise(*tally(values))[0].searchsorted(values)
         mass = np.bincount(index, self._weight)
         rank = ((np.cumsum(mass) - mass / 2) / mass.sum())[index]
         return np.vstack([line, np.cos(np.pi * np.outer(np.arange(1, WAVES + 1), rank))])

@@ -18,6 +18,8 @@ IMPOSSIBLE = "impossible, and so unsampled"
 
 NOT_SMOOTH, FEW_HERE = "P is not smooth at this S", "few samples at this S"
 
+ALIASED = "S/N has too few digits to tell the values of S apart"
+
 MIN_COUNT = 10
 """Fewer samples than this at a value of S do not give its probability reliably."""
 
@@ -89,6 +91,12 @@ def _is_jagged(pool: Pool) -> bool:
     variance = 6 * ndimage.uniform_filter1d(counts, 21)[1:-1]  # of a second difference
     chi2 = np.diff(counts, 2)[variance > 30] ** 2 / variance[variance > 30]
     return bool(chi2.sum() > pool.repeats**1.5 * (1.2 * len(chi2) + 12 * np.sqrt(len(chi2))))
+
+
+def is_aliased(pool: Pool) -> bool:
+    """Whether S/N was printed so coarsely that some of its values hold more whole S than others."""
+    is_uneven = pool.spacing > 1 and 1e-3 < pool.spacing % 1 < 0.999
+    return is_uneven and any(run.per_site for run in pool.runs) and _is_jagged(pool)
 
 
 def default_grid(pool: Pool, step: float) -> Floats:

@@ -198,7 +198,8 @@ class Ensemble(Result):
         tilt = self._tilt(q)
         target, shift_t = tilted_mean(tilt), tilt.unseen.shift_rt.sum(axis=0)
         error, cut = rims.allow_for(self._error(target, errors), shift_t, self._pool.spread, errors)
-        reasons = join_reasons(tilt.doubts, cut, self._rounding.doubts(target.terms, error))
+        skewed = reason_where(support.is_skewed(tilt), support.FEW)
+        reasons = join_reasons(tilt.doubts, skewed, cut, self._rounding.doubts(target.terms, error))
         estimate = _estimate("q", q, target.value_t / self.size, error / self.size, reasons)
         return self._judged(estimate, lambda sound: sound.mean(q, errors))
 
@@ -331,9 +332,11 @@ class Ensemble(Result):
         error_t = np.where(local.count_t > 0, np.sqrt(variance_t), np.nan)
         error_t, cut = rims.allow_for(error_t, tilt.unseen.chance_rt.sum(), errors=errors)
         is_mixed_t = np.full(len(at_t), any(notice.kind == "bins" for notice in self.notices))
+        is_aliased = not self._width and density.is_aliased(pool)
         stretches_t = self._influence.blocks.local_stretches(local.terms_tu, pool.count_u)
         reasons = join_reasons(
-            reason_where(is_mixed_t, "the histograms differ in their bins"),
+            reason_where(is_mixed_t, "the runs differ in their bins"),
+            reason_where(np.full(len(at_t), is_aliased), density.ALIASED),
             local.doubts(pool.is_impossible(at_t), stretches_t),
             self._rounding.doubts(_density_terms(local, tilt), error_t, local.terms_tu),
             tilt.link([at_t > gap.boundary for gap in self.gaps], len(at_t)),

@@ -17,6 +17,9 @@ MIN_EFFECTIVE = 30
 MAX_EDGE_WEIGHT = 0.05
 """The most weight that one further sample, just beyond those seen, may carry."""
 
+MAX_SKEW = 0.2
+"""The most skewness that an estimated mean may have: Cochran's rule, n > 25 skewness^2."""
+
 FEW, BEYOND = "few effective samples", "beyond the sampled range"
 
 
@@ -101,6 +104,24 @@ def doubts(tilt: Tilt, gaps: tuple[Gap, ...], step: float) -> Reasons:
         straddles |= (gap.q_below < tilt.q_t) & (tilt.q_t < gap.q_above)
         reasons.append(reason_where(straddles, str(gap)))
     return join_reasons(*reasons)
+
+
+def is_skewed(tilt: Tilt) -> np.ndarray:
+    """Whether the mean of S hangs on a few far samples. A run that lacks them has too small a bar.
+
+    The law must be skewed, and so must the weighted samples. Other runs may fill in its tail.
+    """
+    on, sums_pjt = tilt.summed_on, np.zeros((2, 2, len(tilt.q_t)))
+    for u in on.pool.chunks():
+        w_tu, count_u = tilt.weights(u, on=on), on.pool.count_u[u]
+        excess_tu = (on.pool.x_u[u] - tilt.mean_t[:, None]) / (np.ptp(on.pool.x_u) or 1)
+        term_tu = w_tu * excess_tu
+        for sums_jt, factor_tu in zip(sums_pjt, (excess_tu, term_tu), strict=True):
+            square_tu = term_tu * factor_tu
+            sums_jt += square_tu @ count_u, (square_tu * factor_tu) @ count_u
+    law_t, own_t = np.abs(sums_pjt[:, 1]) / sums_pjt[:, 0].clip(min=1e-200) ** 1.5
+    memory = min(run.inefficiency for run in on.pool.runs)
+    return np.minimum(law_t / np.sqrt(tilt.effective_t), own_t) * np.sqrt(memory) > MAX_SKEW
 
 
 def edge_weight(tilt: Tilt, step: float) -> Floats:

@@ -5,7 +5,7 @@ import gzip
 import numpy as np
 import pytest
 
-from ldcore import LdcoreWarning
+from ldcore import LdcoreWarning, reweight
 from ldcore.io import read_runs
 
 VALUES = [-3.5, 4.25, 1200.5, 7.0]
@@ -192,3 +192,14 @@ def test_cut_off_samples_table(tmp_path, end):
 def test_cut_off_bias_is_no_new_run(tmp_path):
     with pytest.warns(LdcoreWarning, match="line 4: the last line was cut off"):
         assert read_table(tmp_path, "S,N,q\n1,5,0.25\n2,5,0.25\n3,5,0.2") == [(5, 0.25, [1, 2])]
+
+
+@pytest.mark.parametrize(("size", "is_known"), [(750, True), (1600, False)])
+def test_whole_numbers_per_site_with_three_decimals(tmp_path, size, is_known):
+    heads = np.random.default_rng(1).binomial(size, 0.5, 20_000)
+    (tmp_path / "runs.csv").write_text(
+        "size,q,S\n" + "".join(f"{size},0,{value:.3f}\n" for value in heads / size)
+    )
+    runs = read_runs(tmp_path / "runs.csv", per_site=True)
+    assert np.array_equal(runs[0].values, heads) == is_known
+    assert reweight(runs).log_distribution(size / 2).reliable == is_known

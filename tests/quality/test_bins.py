@@ -45,3 +45,31 @@ def test_irregular_values_that_all_runs_share_are_no_bins():
     }
     runs = [ld.Run(1, q, np.sqrt(values), counts=counts) for q, (values, counts) in tallies.items()]
     assert "bins" not in [notice.kind for notice in ld.check_runs(runs)]
+
+
+@pytest.mark.parametrize("digits", [2, 12])
+def test_a_run_that_was_printed_to_fewer_digits_spoils_the_distribution(digits):
+    rng = np.random.default_rng(1)
+    runs = [ld.Run(1, q, rng.normal(q, 1, 20_000).round(d)) for q, d in ((0, 1), (1, digits))]
+    ensemble = ld.reweight(runs)
+    assert not ensemble.log_distribution([0.0, 0.5]).reliable.any() and ensemble.mean(0.5).reliable
+
+
+def test_a_run_that_keeps_to_one_parity_is_suspect():
+    rng = np.random.default_rng(1)
+    heads = {q: rng.binomial(20, 1 / (1 + np.exp(-q)), 4000) for q in (-0.5, 0, 0.5)}
+    heads[0] = heads[0][heads[0] % 2 == 0]
+    runs = [ld.Run(20, q, values) for q, values in heads.items()]
+    (notice,) = ld.check_runs(runs)
+    assert "odd number of moves" in notice.message and notice.suspects == (runs[1],)
+
+
+@pytest.mark.parametrize("drift", [1e-13, 1e-7])
+def test_rounding_errors_that_differ_from_run_to_run_split_no_value(drift):
+    rng, bias = np.random.default_rng(1), ld.BiasCurve([-1, 3], [0, 0])
+    values = rng.binomial(6, 0.5, (3, 20_000)) / 10 + drift * np.array([[0], [1], [-2]])
+    values += drift * rng.integers(2, size=values.shape)
+    ensemble = ld.reweight([ld.Run(6, 0, row, bias=bias) for row in values])
+    law = ensemble.distribution(0.3)
+    assert not ensemble.notices and law.reliable
+    assert abs(law.value - 10 * 20 / 64) < 4 * law.error

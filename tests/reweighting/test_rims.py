@@ -189,12 +189,23 @@ def test_a_short_run_shows_a_long_tail_by_its_whole_shape(n, side):
     rng = np.random.default_rng(1)
     for _ in range(100):
         ensemble = ld.reweight([ld.Run(1, 0, side * rng.gamma(0.2, size=n))], check=False)
-        assert ensemble.mean(side * np.array([-0.5, 0.9])).reliable.tolist() == [True, False]
+        reasons = ensemble.mean(side * np.array([-0.5, 0.9])).reason
+        assert ["beyond the sampled range" in reason for reason in reasons] == [False, True]
 
 
 def test_a_mean_that_does_not_exist():
     values = stats.halfcauchy.rvs(size=20_000, random_state=np.random.default_rng(1))
-    assert ld.reweight([ld.Run(1, 0, values)]).mean(0).reason == "beyond the sampled range"
+    assert "beyond the sampled range" in ld.reweight([ld.Run(1, 0, values)]).mean(0).reason
+
+
+def test_a_mean_that_hangs_on_a_few_samples_is_flagged_until_another_run_adds_more():
+    rng = np.random.default_rng(1)
+    plain, tilted = (ld.Run(1, q, rng.poisson(0.01 * np.exp(q), 1000)) for q in (0, 5))
+    assert ld.reweight([plain]).mean(0).reason == "few effective samples"
+    mean = ld.reweight([plain, tilted]).mean(0)
+    assert mean.reliable and abs(mean.value - 0.01) < 4 * mean.error
+    draws = stats.yulesimon(1.5).rvs((50, 100), random_state=rng)
+    assert sum(ld.reweight([ld.Run(1, 0, values)]).mean(0).reliable for values in draws) <= 5
 
 
 @pytest.mark.parametrize("side", [1, -1])

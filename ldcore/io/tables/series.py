@@ -175,9 +175,9 @@ def totals(per_site: Floats, size: int) -> Floats:
     scaled = per_site * size
     whole = np.rint(scaled)
     miss = np.abs(scaled - whole)
-    if miss.max() > 0.2:
-        return scaled
     decimals = next((d for d in range(12) if np.array_equal(per_site.round(d), per_site)), 12)
     # Fixed decimals, or the six significant digits that C and C++ print by default.
     rounding = np.maximum(0.5 * size * 10.0**-decimals, 5e-6 * np.abs(scaled))
-    return whole if (miss <= 1.001 * rounding).all() else scaled
+    # Any number would pass if its rounding reached 0.5, and most of a few if it came near.
+    is_telling = miss.max() <= 0.2 or (rounding.max() < 0.48 and len(np.unique(whole)) >= 20)
+    return whole if is_telling and (miss <= 1.001 * rounding).all() else scaled
