@@ -29,6 +29,14 @@ SECOND_WAY = (
     "worst of several parts, sample each part alone."
 )
 
+OTHER_PHASE = (
+    "Chains from other starts came to rest in another phase, where S differs. Add a move that "
+    "leads from one to the other."
+)
+
+STARTS, GLANCE = 6, 25
+"""The further chains with which a `MoveModel`'s run is compared, and the samples of each."""
+
 MILD = 1.5
 """While q times the spread of S is less, a run lies among the likely values and is not probed."""
 
@@ -59,6 +67,10 @@ class ExponentialTask(Task):
     max_thinning: int
     replica: int = 0
 
+    def key(self) -> str:
+        """A `MoveModel`'s cached runs serve only if they were compared with as many `STARTS`."""
+        return self._describe(self.model.fingerprint() + f"\n{STARTS}" * self.has_own_moves)
+
     def is_direct(self) -> bool:
         """True if the model offers `draw`."""
         return self.model.draw(self.size, self.q, 0, self.rng()) is not None
@@ -83,12 +95,13 @@ class ExponentialTask(Task):
         low, high = (self.model.chain(self.size, rng, start) for start in (False, True))
         longest = self.max_thinning * low.sweep
         settled, burn_in, stride = pilot(low, high, self.q, longest)
+        stride, factor = self.thinning(stride), self.thinning(2)
         values, states = record(low, self.n_samples, stride, self.q, STATES)
         while settled and initial_sum(values) > 1:
-            # The pilot missed a slow mode: keep every second sample and go on at twice the stride.
-            settled = 2 * stride <= longest
+            # The pilot missed a slow mode: thin the samples, and go on at that stride.
+            settled = factor * stride <= longest
             if settled:
-                kept, stride = values[::-2][::-1], 2 * stride
+                kept, stride = values[::-factor][::-1], factor * stride
                 more, states = record(low, self.n_samples - len(kept), stride, self.q, STATES)
                 values = np.append(kept, more)
         run = Run(self.size, self.q, values, thinning=stride, burn_in=burn_in, equilibrated=settled)
@@ -96,6 +109,8 @@ class ExponentialTask(Task):
             run = replace(run, equilibrated=False, stopped=STRAINED)
         elif settled and isinstance(low, FunctionChain) and self._misses_a_way(run, low):
             run = replace(run, equilibrated=False, stopped=SECOND_WAY)
+        elif settled and self.has_own_moves and self._misses_a_phase(run, low, rng):
+            run = replace(run, equilibrated=False, stopped=OTHER_PHASE)
         return replace(run, witnesses=getattr(low, "witnesses", lambda: None)(), states=states)
 
     def _misses_a_way(self, run: Run, chain: FunctionChain) -> bool:
@@ -109,6 +124,24 @@ class ExponentialTask(Task):
         curve, moves = (tuple(x), tuple(abs(self.q) * (x - x[0]))), run.thinning
         probe = ProbeTask(self.model, self.size, self.seed, side, curve, 4 * moves, 200 * moves)
         return not probe.run().equilibrated
+
+    def _misses_a_phase(self, run: Run, low: Chain, rng: np.random.Generator) -> bool:
+        """Whether a further start comes to rest in another phase, with another mean of S.
+
+        A glance at both observables tells phases apart. But they may be mirror images, which do no
+        harm, so each new one is sampled at full length.
+        """
+        phases = [low.advance(GLANCE, run.thinning, self.q)]
+        for start in range(STARTS):
+            chain = self.model.chain(self.size, rng, bool(start % 2))
+            chain.advance(1, run.burn_in // 2, self.q)
+            seen = chain.advance(GLANCE, run.thinning, self.q)
+            if not any(_agree(seen, phase, 1) for phase in phases):
+                phases.append(seen)
+                values = chain.advance(run.n_samples, run.thinning, self.q)[:1]
+                if not _agree(values, run.values[None], 1):
+                    return True
+        return False
 
     def _vectors(self, values: Floats) -> States | None:
         """The first of those behind a function's direct draws. The seed gives them again."""
@@ -159,5 +192,5 @@ def pilot(low: Chain, high: Chain, q: float, longest: int) -> Pilot:
 
 def _agree(first: Floats, second: Floats, g: float) -> bool:
     """Whether the means of both observables differ by no more than three standard errors."""
-    error = np.sqrt((first.var(axis=1) + second.var(axis=1)) * g / PILOT)
+    error = np.sqrt((first.var(axis=1) + second.var(axis=1)) * g / first.shape[1])
     return bool((np.abs(first.mean(axis=1) - second.mean(axis=1)) <= 3 * error).all())

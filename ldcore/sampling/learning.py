@@ -131,8 +131,9 @@ class Tail:
         return replace(self, knots=self.knots[kept], weights=self.weights[kept], outer=None)
 
     def levels(self, values: Floats) -> np.ndarray:
-        """The nearest knot to each S."""
-        return np.searchsorted((self.knots[:-1] + self.knots[1:]) / 2, self.side * values)
+        """The nearest knot to each S. Halfway it is the inner one, whatever the rounding of S."""
+        middles = (self.knots[:-1] + self.knots[1:]) / 2 + 1e-8 * np.diff(self.knots)
+        return np.searchsorted(middles, self.side * values)
 
     def round_trips(self, values: Floats) -> np.ndarray:
         """For each knot, how often a series went from the first knot to it, and came back."""

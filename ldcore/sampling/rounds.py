@@ -216,7 +216,7 @@ class Rounds:
         chains = self._chains(moves) if count == 1 else 2
         each, trip = moves / (chains * count), max((self._lengths.sum() / count) ** 2, 100)
         apart = max(trip * count / (density * len(tail.knots)), each / 50_000, 1)
-        stride = 2 ** int(np.log2(apart))
+        stride = self._task.thinning(2 ** int(np.log2(apart)))
         burn_in = int(min(0.5 * trip, 0.2 * each))
         task, curve = self._task, (tuple(tail.knots), tuple(tail.weights))
         settings = task.model, task.size, task.seed, task.side, curve, self._event

@@ -213,7 +213,7 @@ class TailTask(Task):
         tail = Tail.of(self.side, bias, isinstance(chain, LatticeChain))
         climb(chain, tail, burn_in // 2)
         chain.wander(1, burn_in // 2, bias)
-        stride = max(1, chain.sweep // 4, -(-self.calls // RECORDS))
+        stride = self.thinning(max(1, chain.sweep // 4, -(-self.calls // RECORDS)))
         most = 200 + self.calls // (2500 if self.model.compiled else 125)  # pauses must cost little
         values, states = record(chain, max((self.calls - burn_in) // stride, 2), stride, bias, most)
         return Run(

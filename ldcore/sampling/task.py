@@ -7,9 +7,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ldcore.models import Model
+from ldcore.models import Model, MoveModel
 from ldcore.runs import Run
-from ldcore.sampling.snapshot import Snapshot
+from ldcore.sampling.snapshot import Snapshot, name_of
 
 SAMPLER_VERSION = 1
 """Raise this whenever a change to a chain or a sampler alters the samples of a built-in model."""
@@ -47,13 +47,26 @@ class Task(ABC):
         Only the first line of the model's fingerprint enters. Further lines can hold what must key
         the cache but differs between installations, such as a function's byte code.
         """
-        text = self._describe(self.model.fingerprint().partition("\n")[0])
+        text = self._describe(name_of(self.model))
         entropy = int(hashlib.sha256(text.encode()).hexdigest(), 16)
         return np.random.Generator(np.random.SFC64(entropy))
 
     def confirms(self, run: Run) -> bool:
         """Whether a stored run is still right. A user's code may have changed behind its key."""
         return not isinstance(self.model, Snapshot) or self.model.confirms(run.witnesses)
+
+    @property
+    def has_own_moves(self) -> bool:
+        """Whether the model is a `MoveModel`."""
+        return isinstance(getattr(self.model, "_live", self.model), MoveModel)
+
+    def thinning(self, moves: int) -> int:
+        """About so many moves from one sample to the next; for a `MoveModel`, an odd number.
+
+        Its moves may each change the parity of S, and without a bias none may be rejected. An even
+        number would then miss every second value. A reversible chain has no longer period.
+        """
+        return moves | self.has_own_moves
 
     def is_direct(self) -> bool:
         """Whether the samples are drawn without a chain, in no time worth announcing."""

@@ -6,6 +6,7 @@ import pytest
 from scipy import special, stats
 
 import ldcore as ld
+from ldcore.sampling.rounds import APART, TRAPPED
 
 pytestmark = pytest.mark.filterwarnings("ignore::ldcore.LdcoreWarning")
 
@@ -44,7 +45,7 @@ def uneven():
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_one_tail_is_flagged(uneven, seed):
     tail = ld.tail_probability(uneven, N, above=-50, seed=seed, budget=10**7, **HERE)
-    assert "different starts" in tail.reason
+    assert tail.reason in (APART, TRAPPED)  # the second if a chain did change its phase
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
