@@ -77,8 +77,11 @@ class Result:
 
 
 def runs_of(*results: Any) -> tuple[Any, ...]:
-    """All the runs behind some results, those that were left out included."""
-    groups = (getattr(result, name, ()) for result in results for name in ("runs", "left_out"))
+    """All the runs behind some results, left out or not, in the order in which they were given.
+
+    That may be the order of time, which an `Ensemble`'s own `runs` do not keep.
+    """
+    groups = (getattr(result, "_listed", getattr(result, "runs", ())) for result in results)
     return tuple(run for group in groups for run in group)
 
 

@@ -197,7 +197,7 @@ class _Packed:
     def _arguments(self, kind: str, item: Any) -> dict[str, Any]:
         """Those that make the record again. An `Ensemble` solves its equations anew."""
         if kind == "Ensemble":
-            given = {"runs": [*item._pool.listed, *item.left_out], "reference_q": item.reference_q}
+            given = {"runs": item._listed, "reference_q": item.reference_q}
             return given | {"max_iterations": 10_000, "notices": item.notices}
         given = {field.name: getattr(item, field.name) for field in fields(item) if field.init}
         for name in given.keys() & {"bias", "curve"}:

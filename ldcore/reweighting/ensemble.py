@@ -125,7 +125,7 @@ class Ensemble(Result):
         plain = all(run.bias is None for run in used)
         self.runs = tuple(sorted(used, key=lambda run: (run.q if plain else 0, run.position)))
         self.left_out = tuple(run for run in runs if run not in used)
-        self.size, self.reference_q = runs[0].size, reference_q
+        self.size, self.reference_q, self._listed = runs[0].size, reference_q, list(runs)
         self._pool = Pool(self.runs, used)
         try:
             self._mixture = solve(self._pool, whole_number("max_iterations", max_iterations, 0))

@@ -35,7 +35,8 @@ def _reason(faults: Sequence[Notice]) -> str:
     if any(notice.kind == "scatter" for notice in faults):
         return "the samples are more correlated than they seem"
     if any(notice.run == ALL_RUNS and notice.kind not in ("drift", "short") for notice in faults):
-        return "the runs do not fit their q"
+        is_binned = all(run.counts is not None for notice in faults for run in notice.suspects)
+        return "the runs do not fit their q" + ", or their bins are too wide" * is_binned
     kinds = {run_name(run): notice.kind for notice in faults for run in notice.suspects}
     names = [f"{name} [{kind}]" for name, kind in kinds.items()]
     more = f" or {len(names) - 2} more" * (len(names) > 2)

@@ -66,11 +66,12 @@ def test_pieces_of_a_restarted_simulation_get_the_errors_of_the_whole(order):
     assert np.std(copies) == pytest.approx(errors[1], rel=SIGMAS / 60**0.5)
 
 
-def test_saved_pieces_keep_their_order(tmp_path):
+def test_pieces_keep_their_order_in_a_file_and_in_a_result(tmp_path):
     whole = runs_of(exchange(np.random.default_rng(1)))
     ensemble = ld.reweight(replace(r, values=x) for r in whole for x in np.split(r.values, 20))
     ensemble.save(tmp_path / "pieces.npz")
     assert ld.load(tmp_path / "pieces.npz").mean(1.5).error == ensemble.mean(1.5).error
+    assert ld.reweight(ensemble.scgf(1.5).runs).mean(1.5).error == ensemble.mean(1.5).error
 
 
 def test_independent_chains_of_one_bias_are_not_taken_for_pieces():
