@@ -301,10 +301,11 @@ def without_rounding_noise(value_u: Floats, count_u: Floats) -> tuple[Floats, Fl
     Such a cluster is tiny beside every true gap. It is also tiny beside the values themselves or,
     after many increments or in single precision, beside their middle range.
     """
-    gaps, size_u, count = np.diff(value_u), np.abs(value_u), len(value_u)
-    middle = value_u[3 * count // 4] - value_u[count // 4]
+    gaps, size_u, below_u = np.diff(value_u), np.abs(value_u), count_u.cumsum()
+    middle = np.ptp(value_u[below_u.searchsorted(below_u[-1] * np.array([0.2, 0.8]))])
+    is_single = not (np.frexp(value_u)[0] * 2**24 % 1).any() and (value_u % 1).any()
     last_bits_u = 1e-12 * np.maximum(size_u, np.median(size_u))
-    for noise_u in (last_bits_u + 1e-5 * middle, last_bits_u):
+    for noise_u in (last_bits_u + (1e-5 if is_single else 1e-9) * middle, last_bits_u):
         real = gaps > noise_u[1:]
         if real.all() or not real.any():
             continue

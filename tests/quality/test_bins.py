@@ -64,12 +64,19 @@ def test_a_run_that_keeps_to_one_parity_is_suspect():
     assert "odd number of moves" in notice.message and notice.suspects == (runs[1],)
 
 
-@pytest.mark.parametrize("drift", [1e-13, 1e-7])
-def test_rounding_errors_that_differ_from_run_to_run_split_no_value(drift):
+@pytest.mark.parametrize(("drift", "kind"), [(1e-12, np.float64), (1e-7, np.float32)])
+def test_rounding_errors_that_differ_from_run_to_run_split_no_value(drift, kind):
     rng, bias = np.random.default_rng(1), ld.BiasCurve([-1, 3], [0, 0])
     values = rng.binomial(6, 0.5, (3, 20_000)) / 10 + drift * np.array([[0], [1], [-2]])
-    values += drift * rng.integers(2, size=values.shape)
+    values = (values + drift * rng.integers(2, size=values.shape)).astype(kind)
     ensemble = ld.reweight([ld.Run(6, 0, row, bias=bias) for row in values])
     law = ensemble.distribution(0.3)
     assert not ensemble.notices and law.reliable
     assert abs(law.value - 10 * 20 / 64) < 4 * law.error
+
+
+@pytest.mark.parametrize("unit", [1, 0.1])
+def test_small_steps_beside_huge_ones_are_no_rounding_errors(unit):
+    small, huge = np.random.default_rng(1).binomial(2, 0.5, (2, 20_000))
+    tail = ld.reweight([ld.Run(1, 0, unit * (small + 1e7 * huge))]).log_tail(below=0)
+    assert abs(tail.value - np.log(1 / 16)) < 4 * tail.error
