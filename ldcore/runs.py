@@ -298,19 +298,19 @@ def tally(values: Floats, counts: Floats | None = None) -> tuple[Floats, Floats]
 def without_rounding_noise(value_u: Floats, count_u: Floats) -> tuple[Floats, Floats]:
     """Merge discrete values that differ in the last bits, as 0.1 + 0.2 and 0.3, into the larger.
 
-    Such a cluster is tiny beside every true gap. It is also tiny beside the values themselves or,
-    after many increments or in single precision, beside their middle range.
+    Such a cluster is tiny beside every true gap. It is also tiny beside the values themselves: it
+    may reach their sixth digit, as in single precision or in print, unless all are whole numbers.
     """
     gaps, size_u, below_u = np.diff(value_u), np.abs(value_u), count_u.cumsum()
-    middle = np.ptp(value_u[below_u.searchsorted(below_u[-1] * np.array([0.2, 0.8]))])
-    is_single = not (np.frexp(value_u)[0] * 2**24 % 1).any() and (value_u % 1).any()
+    middle = np.ptp(value_u[below_u.searchsorted(below_u[-1] * np.array([0.1, 0.9]))])
     last_bits_u = 1e-12 * np.maximum(size_u, np.median(size_u))
-    for noise_u in (last_bits_u + (1e-5 if is_single else 1e-9) * middle, last_bits_u):
+    printed_u = 2e-5 * np.minimum(size_u + middle / 10, 30 * middle) * (value_u % 1).any()
+    for noise_u in (last_bits_u + printed_u, last_bits_u):
         real = gaps > noise_u[1:]
         if real.all() or not real.any():
             continue
         first, last = np.flatnonzero(np.r_[1, real]), np.flatnonzero(np.r_[real, 1])
-        if (value_u[last] - value_u[first] <= noise_u[last].clip(max=gaps[real].min() / 1e3)).all():
+        if (value_u[last] - value_u[first] <= noise_u[last].clip(max=gaps[real].min() / 100)).all():
             return value_u[last], np.add.reduceat(count_u, first)
     return value_u, count_u
 

@@ -77,11 +77,15 @@ def lattice_step(pool: Pool) -> float:
     return spacing if is_filled or _is_jagged(pool) else 0.0
 
 
-def blur(pool: Pool, spacing: float) -> float:
-    """How far rounding, as in a text file, may have moved a value off its site."""
-    sites = (pool.value_u - pool.value_u[0]) / (spacing or np.inf)
-    least = 1e-9 if (pool.value_u % 1).any() else 0  # so that S >= 14 + 1e-9 leaves out 14
-    return float(spacing * (least + np.ptp(sites - np.rint(sites))))
+def blur(pool: Pool, step: float, at_t: Floats) -> Floats:
+    """How far rounding, as in a text file, may have moved a discrete value near `at_t`."""
+    value_u = pool.value_u
+    if not step or not (value_u % 1).any():  # so that S >= 14 + 1e-9 leaves out 14
+        return np.zeros(len(at_t))
+    gap_t = pool.spacing or np.diff(value_u)[value_u[1:-1].searchsorted(at_t)]
+    sites = (value_u - value_u[0]) / (pool.spacing or np.inf)
+    printed_t = np.minimum(1e-5 * np.abs(at_t), gap_t / 100)
+    return printed_t + gap_t * (1e-9 + np.ptp(sites - np.rint(sites)))
 
 
 def _is_jagged(pool: Pool) -> bool:

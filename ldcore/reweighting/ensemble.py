@@ -282,9 +282,9 @@ class Ensemble(Result):
         log_t, error_t = np.full((2, at.size), np.nan)
         is_beyond_t = self._pool.is_impossible(at.ravel()) & (side * (at.ravel() - 0.5) > 0)
         reasons = np.where(is_beyond_t, density.IMPOSSIBLE, "unsampled").astype(object)
-        blur = density.blur(self._pool, self.step and self._pool.spacing)
+        blur_t = density.blur(self._pool, self.step, at.ravel())
         for t, bound in enumerate(at.flat):
-            rounding = blur + 8 * np.spacing(abs(bound))
+            rounding = blur_t[t] + 8 * np.spacing(abs(bound))
             event = partial(
                 np.less_equal if side > 0 else np.greater_equal, bound - side * rounding
             )

@@ -223,7 +223,8 @@ class Sizes:
         # A lattice that grows with the scale never comes closer to an s between its sites.
         is_between = is_coarse & (first is not last) & (np.abs(sites - np.rint(sites)) > 0.02)
         is_irregular = any(one.step and not _spacing(one) for one in self.ensembles)
-        is_mixed = np.full(len(values), is_irregular and not all(e.step for e in self.ensembles))
+        is_density = any(abs(one.step - 1) > 1e-6 for one in self.ensembles)
+        is_mixed = np.full(len(values), is_irregular and is_density)
         return join_reasons(
             reason_where(is_between, "between the possible values of s"),
             reason_where(is_mixed, "P is a probability at some sizes, and a density at others"),

@@ -1,10 +1,12 @@
-"""Histograms that are not on the same bins."""
+"""Runs that differ in their bins, their digits or their rounding errors."""
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import ldcore as ld
 from ldcore.runs import Umbrella
+from tests.statistics_helpers import assert_within_errors
 
 
 def histogram(samples, bins, q=0, bias=None):
@@ -75,8 +77,41 @@ def test_rounding_errors_that_differ_from_run_to_run_split_no_value(drift, kind)
     assert abs(law.value - 10 * 20 / 64) < 4 * law.error
 
 
-@pytest.mark.parametrize("unit", [1, 0.1])
-def test_small_steps_beside_huge_ones_are_no_rounding_errors(unit):
+@pytest.mark.parametrize(("unit", "ratio"), [(1, 1e9), (0.1, 1e5)])
+def test_small_steps_beside_huge_ones_are_no_rounding_errors(unit, ratio):
     small, huge = np.random.default_rng(1).binomial(2, 0.5, (2, 20_000))
-    tail = ld.reweight([ld.Run(1, 0, unit * (small + 1e7 * huge))]).log_tail(below=0)
+    tail = ld.reweight([ld.Run(1, 0, unit * (small + ratio * huge))]).log_tail(below=0)
     assert abs(tail.value - np.log(1 / 16)) < 4 * tail.error
+
+
+STORES = pytest.mark.parametrize("store", [np.float32, lambda S: S.round(6)], ids=["single", "%f"])
+
+
+@STORES
+def test_runs_of_one_lattice_may_differ_in_precision(store):
+    rng, step = np.random.default_rng(1), np.log(2)
+    exact, stored = step * rng.binomial(60, 0.5, (2, 20_000))
+    ensemble = ld.reweight([ld.Run(60, 0, exact), ld.Run(60, 0, store(stored))])
+    k = np.arange(26, 36)
+    assert_within_errors(ensemble.distribution(k * step), stats.binom.pmf(k, 60, 0.5) / step)
+    assert_within_errors(ensemble.log_tail(below=k * step), stats.binom.logcdf(k, 60, 0.5))
+
+
+@STORES
+def test_a_bound_on_an_irregular_value_includes_it_however_it_was_stored(store):
+    roots, k = np.sqrt(np.random.default_rng(1).binomial(40, 0.5, 20_000)), np.arange(16, 26)
+    ensemble = ld.reweight([ld.Run(40, 0, store(roots))])
+    assert_within_errors(ensemble.log_tail(above=np.sqrt(k)), stats.binom.logsf(k - 1, 40, 0.5))
+    assert_within_errors(ensemble.log_tail(below=np.sqrt(k)), stats.binom.logcdf(k, 40, 0.5))
+
+
+def test_one_value_off_the_lattice_does_not_shift_the_limit():
+    rng, runs = np.random.default_rng(1), []
+    for n in (40, 80, 160, 320):
+        for q in np.arange(-2, 6) / 4:
+            values = 4.0 * rng.binomial(n, 1 / (1 + np.exp(-q)), 5000)
+            values[-1] += 0.5 * ((n, q) == (320, 0))
+            runs.append(ld.Run(n, q / 4, values))
+    rate = ld.rate_direct(runs, [2.8])
+    assert rate.reliable.all()
+    assert_within_errors(rate, 0.7 * np.log(1.4) + 0.3 * np.log(0.6))
