@@ -23,7 +23,11 @@ from ldcore.validation import (
 
 @dataclass(frozen=True, eq=False)
 class BiasTable:
-    """A bias given as one log weight for each possible S = 0, 1, 2, ...; -inf is a wall."""
+    """A bias given as one log weight for each possible S = 0, 1, 2, ...; -inf is a wall.
+
+    An S beyond the table counts as impossible, so pad a window's table with -inf. So does an S that
+    has -inf in all runs and lies between their samples.
+    """
 
     log_weights: Floats
 

@@ -97,10 +97,11 @@ def _is_jagged(pool: Pool) -> bool:
     return bool(chi2.sum() > pool.repeats**1.5 * (1.2 * len(chi2) + 12 * np.sqrt(len(chi2))))
 
 
-def is_aliased(pool: Pool) -> bool:
-    """Whether S/N was printed so coarsely that some of its values hold more whole S than others."""
+def aliasing(pool: Pool, count: int) -> Reasons:
+    """A reason if S/N was printed so coarsely that some values hold more whole S than others."""
     is_uneven = pool.spacing > 1 and 1e-3 < pool.spacing % 1 < 0.999
-    return is_uneven and any(run.per_site for run in pool.runs) and _is_jagged(pool)
+    is_aliased = is_uneven and any(run.per_site for run in pool.runs) and _is_jagged(pool)
+    return np.full(count, ALIASED * is_aliased, object)
 
 
 def default_grid(pool: Pool, step: float) -> Floats:

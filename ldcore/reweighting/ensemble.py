@@ -292,6 +292,7 @@ class Ensemble(Result):
                 mean = self._average(event, tilt)
                 log_t[t], error_t[t] = mean.log_size_t[0], mean.error_t[0]
                 reasons[t] = mean.reasons[0]
+        reasons = join_reasons(reasons, density.aliasing(self._pool, at.size))
         estimate = _estimate("S", at, log_t, error_t, reasons, "probability")
         return self._judged(estimate, lambda sound: sound.log_tail(above, below, q))
 
@@ -332,11 +333,10 @@ class Ensemble(Result):
         error_t = np.where(local.count_t > 0, np.sqrt(variance_t), np.nan)
         error_t, cut = rims.allow_for(error_t, tilt.unseen.chance_rt.sum(), errors=errors)
         is_mixed_t = np.full(len(at_t), any(notice.kind == "bins" for notice in self.notices))
-        is_aliased = not self._width and density.is_aliased(pool)
         stretches_t = self._influence.blocks.local_stretches(local.terms_tu, pool.count_u)
         reasons = join_reasons(
             reason_where(is_mixed_t, "the runs differ in their bins"),
-            reason_where(np.full(len(at_t), is_aliased), density.ALIASED),
+            reason_where(not self._width, density.aliasing(pool, len(at_t))),
             local.doubts(pool.is_impossible(at_t), stretches_t),
             self._rounding.doubts(_density_terms(local, tilt), error_t, local.terms_tu),
             tilt.link([at_t > gap.boundary for gap in self.gaps], len(at_t)),

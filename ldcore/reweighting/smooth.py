@@ -24,6 +24,9 @@ NARROWING = 0.55
 FINEST, TEETH = 2048, 16.0
 """Cells of a window in which teeth are sought, and the power, over chance, that shows them."""
 
+SPIKE = 25.0
+"""The chi-square of the count in a narrow stretch that shows it to differ from the parabola."""
+
 _CELLS = (np.arange(256) + 0.5) / 128 - 1
 _EDGES = np.linspace(0, 1, 257)
 _POWERS = legvander(_CELLS, 6).T
@@ -104,7 +107,7 @@ class Smoother:
         return u, middle, half, log_d
 
     def _misfit(self, at: float, width: float) -> tuple[float, float]:
-        """The score test for powers 3 to 6, and the period of any teeth that are finer."""
+        """The score test for powers 3 to 6, and the width of any finer teeth or spike."""
         u, middle, half, log_d = self._window(at, width)
         count_u, repeats = self.pool.count_u[u], self.pool.repeats
         if (total := count_u.sum()) < FEWEST or len(count_u) < 3:
@@ -115,7 +118,19 @@ class Smoother:
             return np.inf, tooth
         excess = seen - _POWERS @ share
         information = (_POWERS * share) @ _POWERS.T + 1e-9 * np.eye(7)
-        return float(excess @ np.linalg.solve(information, excess) * total / repeats), np.inf
+        misfit = float(excess @ np.linalg.solve(information, excess) * total / repeats)
+        spike = self._spike(at, middle, half, total * share) if misfit < FITS else np.inf
+        return (np.inf if spike < np.inf else misfit), spike
+
+    def _spike(self, at: float, middle: float, half: float, expected: Floats) -> float:
+        """A width that resolves a narrow peak or dip right at `at`; inf if there is none."""
+        reach = half / 3.0 ** np.arange(2, 6)
+        ends = (at + np.outer([-1, 1], reach)).clip(middle - half, middle + half)
+        below = np.interp((ends - middle + half) / (2 * half), _EDGES, np.r_[0, expected.cumsum()])
+        seen, due = np.diff([self._below_u[self.pool.value_u.searchsorted(ends)], below], axis=1)
+        chi2 = 4 * (np.sqrt(seen[0]) - np.sqrt(due[0])) ** 2 / self.pool.repeats
+        is_clear = (chi2 > SPIKE) & (np.abs(seen - due)[0] > due[0] / 5) & (not self._resolution)
+        return 2 * reach[is_clear].max() if is_clear.any() else np.inf
 
     def _tooth(self, u: slice, low: float, length: float, share: Floats) -> float:
         """The period of a wave in the counts that stands out from chance; inf if none does.

@@ -125,3 +125,11 @@ def test_a_density_that_vanishes_or_diverges_at_its_end_is_right_or_flagged_ther
         found = ld.reweight([ld.Run(1, 0, law.rvs(20_000, rng))]).log_distribution()
         assert found.reliable.mean() > 0.5
         assert (np.abs(found.value - law.logpdf(found.at)) < 5 * found.error)[found.reliable].all()
+
+
+def test_a_narrow_resonance_is_not_smoothed_away():
+    rng, log_p = np.random.default_rng(1), np.log((0.99 * np.exp(-0.5) + 1) / np.sqrt(2 * np.pi))
+    for _ in range(5):
+        values = np.where(rng.random(20_000) < 0.01, *rng.normal([1, 0], [0.01, 1], (20_000, 2)).T)
+        density = ld.reweight([ld.Run(1, 0, values)]).log_distribution(1.0)
+        assert abs(density.value - log_p) < 4 * density.error < 0.8
