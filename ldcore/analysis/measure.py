@@ -26,7 +26,7 @@ from ldcore.models import FunctionModel, Model
 from ldcore.rates import RateFunction, direct_limit, fit_points, refitted
 from ldcore.results import Estimate, Result, recorded, runs_of
 from ldcore.reweighting import reweight_sizes
-from ldcore.reweighting.density import FEW_HERE, NOT_SMOOTH
+from ldcore.reweighting.density import FEW_HERE, NOT_SMOOTH, UNSAMPLED
 from ldcore.reweighting.sizes import Sizes
 from ldcore.reweighting.support import BEYOND, FEW
 from ldcore.runs import Run, by_size
@@ -81,7 +81,8 @@ def measure(
             larger ones while the bars are mostly doubt about how the limit is approached.
         s: At most 10,000 points. By default 21, to where the largest of the first sizes has
             P = 1e-20 or a smaller one ends.
-        tolerance: Sampling stops when the median error of the reliable points is at most this.
+        tolerance: Sampling stops when the median error of the reliable points is at most this. A
+            point that is flagged for want of samples gets some more first.
         budget: It also stops after about so many moves in all, each one call of a function, those
             in the cache included; at most 1e13. Without `seconds` the default is 2e8, or 2e7 for
             plain Python: some minutes on one core.
@@ -186,11 +187,13 @@ class _Job:
             before = campaign.budget.elapsed
             yield (rate := self._fit())
             campaign.budget.reserve = 2 * (campaign.budget.elapsed - before)
-            if _median_bar(rate) <= self.tolerance:
-                return
-            if plan := campaign.starved(np.transpose([*map(_is_thin, self.laws)])):
+            is_met = _median_bar(rate) <= self.tolerance
+            thin_kt = np.array([*map(_is_thin, self.laws)]) & ~(is_met & rate.reliable)
+            if plan := campaign.starved(thin_kt.T):
                 campaign.draw(plan)
                 continue
+            if is_met:
+                return
             is_blank = not rate.reliable.any()
             wants_size = self._is_too_small(rate) if is_blank else _is_extrapolation(rate)
             if wants_size and self._largest_serves(rate) and (size := self._next_size()):
@@ -322,7 +325,8 @@ class _Job:
 
 def _is_thin(law: Estimate) -> np.ndarray:
     """The points whose flags more samples may lift."""
-    return np.array([any(flag in r for flag in (FEW, FEW_HERE, BEYOND)) for r in law.reason])
+    is_few = [any(flag in r for flag in (FEW, FEW_HERE, BEYOND)) for r in law.reason]
+    return is_few | (law.reason == UNSAMPLED)
 
 
 def _departure(laws: Sequence[Estimate], speeds: Floats) -> tuple[int, np.ndarray]:

@@ -14,7 +14,7 @@ from ldcore.reweighting.smooth import NOTHING, Point, Smoother
 from ldcore.runs import BiasTable
 from ldcore.validation import Floats
 
-IMPOSSIBLE = "impossible, and so unsampled"
+UNSAMPLED, IMPOSSIBLE = "unsampled", "impossible, and so unsampled"
 
 NOT_SMOOTH, FEW_HERE = "P is not smooth at this S", "few samples at this S"
 
@@ -57,7 +57,7 @@ class LocalDensity(NamedTuple):
                 np.asarray(self.rough_t),
                 (self.count_t < MIN_COUNT) | (stretches_t < MIN_STRETCHES),
             ],
-            [IMPOSSIBLE, "unsampled", NOT_SMOOTH, FEW_HERE],
+            [IMPOSSIBLE, UNSAMPLED, NOT_SMOOTH, FEW_HERE],
             "",
         ).astype(object)
 

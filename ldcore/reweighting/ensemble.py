@@ -281,7 +281,7 @@ class Ensemble(Result):
         tilt = self._reference if q is None else self._tilt(finite_number("q", q))
         log_t, error_t = np.full((2, at.size), np.nan)
         is_beyond_t = self._pool.is_impossible(at.ravel()) & (side * (at.ravel() - 0.5) > 0)
-        reasons = np.where(is_beyond_t, density.IMPOSSIBLE, "unsampled").astype(object)
+        reasons = np.where(is_beyond_t, density.IMPOSSIBLE, density.UNSAMPLED).astype(object)
         blur_t = density.blur(self._pool, self.step, at.ravel())
         for t, bound in enumerate(at.flat):
             rounding = blur_t[t] + 8 * np.spacing(abs(bound))

@@ -91,9 +91,10 @@ def test_a_bottomless_valley_is_followed_only_past_the_points_in_it():
 
 
 @pytest.mark.filterwarnings("ignore::ldcore.LdcoreWarning")
-@pytest.mark.parametrize("is_cached", [True, False])
-def test_measure_goes_down_a_valley_once_a_point_lies_in_it(tmp_path, is_cached):
-    options = HERE | {"sizes": [26, 38, 54, 76], "tolerance": 0.02}
+@pytest.mark.parametrize(("is_cached", "seed"), [(True, 1), (False, 1), (False, 2), (False, 3)])
+def test_measure_goes_down_a_valley_once_a_point_lies_in_it(tmp_path, is_cached, seed):
+    """The first round meets the tolerance, but often leaves a point short of samples."""
+    options = HERE | {"sizes": [26, 38, 54, 76], "tolerance": 0.02, "seed": seed}
     options["cache"] = is_cached and tmp_path
     outer = ld.measure(COINS, s=[0.05, 0.95], budget=5e6, **options)
     assert not any((abs(run.values - 38) < 5).any() for run in outer.runs if run.size == 76)
