@@ -53,6 +53,8 @@ def chain_notices(run: Run, group: list[Run], level: float) -> Iterator[Notice]:
         yield notice("frozen", message)
     elif not flat and (message := _drift(run, level)):
         yield notice("drift", message)
+    if message := _replayed(run.values):
+        yield notice("twins", message)
     if run.n_samples < LONG_ENOUGH * run.inefficiency:
         times = spanned(run._memory.series, run.inefficiency)
         least = TOO_SHORT if len(group) > 1 else TOO_SHORT_ALONE
@@ -227,6 +229,18 @@ def _frozen_stretch(values: Floats, level: float) -> str:
     return (
         f"The chain is frozen at {values[start]:.6g} from sample {start + 1} to {start + length}, "
         f"where it otherwise moves every {stay:.3g} samples. Cut that stretch, or redo the run."
+    )
+
+
+def _replayed(values: Floats) -> str:
+    """A run whose first tenth comes again. A short period, as of a parity, does no harm."""
+    start = values[: max(len(values) // 10, 100)]
+    lag = values.tobytes().find(start.tobytes(), 1) // values.itemsize
+    if lag < 20 or np.count_nonzero(np.diff(start)) < 40:
+        return ""
+    return (
+        f"From sample {lag + 1} on it repeats its own start, as after a restart with the same "
+        "seed. Keep one copy, and give each job a seed of its own."
     )
 
 

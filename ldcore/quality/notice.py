@@ -34,8 +34,8 @@ class Notice:
         size: The system size concerned.
         run: The name of the run or runs concerned.
         kind: What was found. "constant", "frozen", "outlier", "drift", "short" and "weights"
-            concern one run, and "bins" and "twins" two. The others name the likely cause of
-            histograms that do not fit the runs' biases.
+            concern one run, "bins" two, and "twins" one or two. The others name the likely cause
+            of histograms that do not fit the runs' biases.
         message: The evidence and the remedy.
         suspects: The runs that may be at fault; none for a mere remark. Every estimate that
             depends on them is unreliable.

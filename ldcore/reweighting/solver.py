@@ -65,9 +65,10 @@ def _first_guess(pool: Pool) -> Floats:
     seen = [run.tally for run in pool.runs]
     f_k = np.zeros(len(seen))
     for k, (values, _) in enumerate(seen):
-        if np.isinf(pool.log_bias(k, values)).any():
+        if (barred := values[np.isinf(pool.log_bias(k, values))]).size:
             raise InputError(
-                f"{pool.runs[k].name} holds a value to which its bias gives no weight."
+                f"{pool.runs[k].name} holds S = {barred[0]:.6g}, to which its bias gives no "
+                "weight. Drop the samples outside its walls, or give the weights that were used."
             )
     highs = np.array([values[-1] for values, _ in seen])
     for k in range(1, len(seen)):

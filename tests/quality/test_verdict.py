@@ -9,7 +9,7 @@ import ldcore as ld
 from ldcore.analysis import analyze
 from tests import chains
 from tests.chains import freeze, spoil
-from tests.statistics_helpers import assert_within_errors, gaussian_runs
+from tests.statistics_helpers import ar1, assert_within_errors, gaussian_runs
 
 
 def suspects(runs):
@@ -137,6 +137,26 @@ def test_runs_that_share_their_random_numbers():
     for runs in ([seeded(q) for q in range(5)], shifted, normal_runs() * 2):
         assert {notice.kind for notice in ld.check_runs(runs)} == {"twins"}
         assert not ld.reweight(runs).scgf(2.5).reliable
+
+
+@pytest.mark.parametrize("lengths", [(2000, 2000), (500, 2000), (200,) * 20])
+@pytest.mark.parametrize("is_discrete", [False, True])
+def test_jobs_with_one_seed_whose_outputs_were_joined(lengths, is_discrete):
+    def job(seed, n):
+        values = ar1(np.random.default_rng(seed), 2000, 0.5)[:n]
+        return np.rint(2 * values) if is_discrete else values
+
+    same = ld.Run(1, 0, np.concatenate([job(1, n) for n in lengths]))
+    (notice,) = ld.check_runs([same])
+    assert notice.kind == "twins" and f"From sample {lengths[0] + 1} on" in notice.message
+    assert not ld.reweight([same]).mean(0).reliable
+    own = ld.Run(1, 0, np.concatenate([job(seed, n) for seed, n in enumerate(lengths)]))
+    assert ld.reweight([own]).mean(0).reliable
+
+
+def test_a_parity_that_alternates_is_no_repeated_job():
+    notices = ld.check_runs([ld.Run(1, 0, np.arange(2000) % 2)])
+    assert "twins" not in {notice.kind for notice in notices}
 
 
 def test_angles_may_cross_the_seam_or_be_unwrapped():
