@@ -52,8 +52,9 @@ FORMULAS = """async () => {
     ]);
 }"""
 DRAWING = """[e.id, e.querySelector("a[href$='.svg']").href, e.querySelector("img").width]"""
-# The blocks of code and the tables that are wider than their place.
+# The blocks of code and the tables that are wider than their place, once the sidebar is at rest.
 CUT_OFF = """async () => {
+    await Promise.allSettled(document.getAnimations().map(animation => animation.finished));
     for (let frame = 0; frame < 4; frame++) await new Promise(requestAnimationFrame);
     return [...document.querySelectorAll("article :is(.highlight pre, table)")]
         .filter(e => e.checkVisibility() && e.scrollWidth > e.parentNode.clientWidth + 1)
