@@ -305,7 +305,10 @@ def without_rounding_noise(value_u: Floats, count_u: Floats) -> tuple[Floats, Fl
     Such a cluster is tiny beside every true gap. It is also tiny beside the values themselves: it
     may reach their sixth digit, as in single precision or in print, unless all are whole numbers.
     """
-    gaps, size_u, below_u = np.diff(value_u), np.abs(value_u), count_u.cumsum()
+    gaps = value_u[1:] - value_u[:-1]
+    if gaps.min(initial=np.inf) > 3e-5 * max(-value_u[0], value_u[-1]):  # usual, and quick
+        return value_u, count_u
+    size_u, below_u = np.abs(value_u), count_u.cumsum()
     middle = np.ptp(value_u[below_u.searchsorted(below_u[-1] * np.array([0.1, 0.9]))])
     last_bits_u = 1e-12 * np.maximum(size_u, np.median(size_u))
     printed_u = 2e-5 * np.minimum(size_u + middle / 10, 30 * middle) * (value_u % 1).any()
