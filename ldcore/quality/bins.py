@@ -31,7 +31,7 @@ def _is_coarser(run: Run, other: Run) -> bool:
     if (bins[right[is_covered]] == values[is_covered]).all():
         return False
     is_between = np.abs(np.interp(values, bins, np.arange(len(bins))) % 1 - 0.5) < 0.49
-    return bool(counts @ (is_covered & is_between) > max(FILLED, 0.2 * counts @ is_covered))
+    return bool(counts @ (is_covered & is_between) > max(FILLED, 0.2 * counts[is_covered].sum()))
 
 
 def bin_notices(runs: list[Run]) -> list[Notice]:
