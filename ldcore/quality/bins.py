@@ -28,7 +28,7 @@ def _is_coarser(run: Run, other: Run) -> bool:
     (bins, filled), (values, counts) = without_rounding_noise(*run.tally), other.tally
     is_filled, right = np.concatenate([[0], filled, [0]]) >= least, bins.searchsorted(values)
     is_covered = is_filled[right] & is_filled[right + 1]
-    if (bins[right[is_covered]] == values[is_covered]).all():
+    if (bins[right[is_covered]] == values[is_covered]).all():  # usual, and quick
         return False
     is_between = np.abs(np.interp(values, bins, np.arange(len(bins))) % 1 - 0.5) < 0.49
     return bool(counts @ (is_covered & is_between) > max(FILLED, 0.2 * counts[is_covered].sum()))

@@ -17,6 +17,7 @@ from ldcore.exceptions import InputError
 from ldcore.results import Reasons, join_reasons, reason_where
 from ldcore.reweighting import rims, support
 from ldcore.reweighting.blocks import MIN_STRETCHES
+from ldcore.reweighting.density import UNSAMPLED
 from ldcore.reweighting.influence import Influence, Terms
 from ldcore.reweighting.mixture import Tilt
 from ldcore.runs import Run
@@ -96,7 +97,7 @@ class Carriers(Tilt):
         o_u = _evaluated(observable, self.mixture.pool.value_u)
         evidence, sign_u, count = self.evidence, np.sign(o_u), len(self.q_t)
         if not o_u.any():
-            zero_t, reasons = np.zeros(count), np.full(count, "unsampled", object)
+            zero_t, reasons = np.zeros(count), np.full(count, UNSAMPLED, object)
             return Average(zero_t, zero_t, zero_t + np.inf, reasons, self.weights)
         with np.errstate(divide="ignore"):
             carriers = Carriers(evidence, self.q_t, np.log(np.abs(o_u)))

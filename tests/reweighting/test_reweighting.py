@@ -141,7 +141,10 @@ def test_an_unconverged_solver_raises_with_the_residual(runs):
         (lambda: ld.Run(1, 0, [[1, 2]]), "shape"),
         (lambda: ld.Run(0, 0, [1, 2]), "size"),
         (lambda: ld.reweight([ld.Run(1, 0, [1, 2])]).mean(0, errors="boot"), "errors"),
-        (lambda: ld.reweight([ld.Run(1, 0, [0, 5], bias=ld.BiasTable([0, 0]))]), "S = 5, to"),
+        (
+            lambda: ld.reweight([ld.Run(1, 0, [0, 5], bias=ld.BiasTable([0, 0]))]),
+            "S = 5, to which its bias gives no weight",
+        ),
     ],
 )
 def test_bad_input_is_refused(call, named):
